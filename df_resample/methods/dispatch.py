@@ -42,7 +42,7 @@ def execute(job: Job, df: FrameT) -> FrameT:
 
 
 def _delivered(result: Result) -> Any:
-    for message in result.messages():
+    if message := result.warning():
         warn(message)
     return result.frame
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from inspect import cleandoc
-from typing import Any, ClassVar, TypeAlias, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -24,20 +24,29 @@ DISTRIBUTION = ("replicate", "value", "weight", "observed")
 
 
 class Notes:
-    """What each unit's `note` says, and which units are unusable."""
+    """What each unit's `note` says, which units are unusable, and which may mislead."""
 
     def __init__(self, units: int) -> None:
         self.text: Array = np.full(units, None, object)
         self.usable: Flags = np.ones(units, bool)
+        self.cautions: Array = np.full(units, None, object)
 
     def add(self, units: Any, text: str) -> None:
         """Remark on these units, given as flags or as numbers."""
         self.text[units] = [text if old is None else f"{old}; {text}" for old in self.text[units]]
 
+    def caution(self, flags: Flags, text: str) -> None:
+        """A remark that a reader must not miss, so the call warns of it too: of each unit's first."""
+        flags = flags & self.usable
+        if flags.any():
+            self.add(flags, text)
+            self.cautions[flags & ~self.cautions.astype(bool)] = text
+
     def reject(self, flags: Any, reason: str) -> None:
         """Only a unit's first reason is kept."""
         self.text[flags & self.usable] = reason
         self.usable &= ~flags
+        self.cautions[~self.usable] = None
 
 
 def join(tables: Sequence[Table]) -> Table:
@@ -61,28 +70,62 @@ class Report:
     groups: Array  # of each row
     columns: dict[str, Column]
     unusable: list[tuple[int, str]] = field(default_factory=list)  # group and reason
-    cautions: list[str] = field(default_factory=list)
+    doubtful: list[tuple[int, str]] = field(default_factory=list)  # group and caution
+    cautions: list[str] = field(default_factory=list)  # whole sentences, about the call
     rows: Any = None  # of the input, where a result's rows are copies of them
+
+
+class Finding(NamedTuple):
+    """Something that is true of several groups."""
+
+    groups: int = 0
+    example: str = ""
+
+    def joined(self, other: "Finding") -> "Finding":
+        return Finding(self.groups + other.groups, self.example or other.example)
 
 
 @dataclass(frozen=True)
 class Result:
     frame: Any
     groups: int
-    unusable: int  # groups
-    example: str  # of why
+    unusable: Finding
+    doubtful: dict[str, Finding]  # by caution
     cautions: list[str]
 
-    def messages(self) -> list[str]:
-        """What to warn of."""
-        lost = (
-            f"{self.unusable:,} of {self.groups:,} groups could not be resampled, and their results are null."
-        )
-        return self.cautions + [f"{lost} {self.example}"] * bool(self.unusable)
+    @classmethod
+    def of_parts(cls, frame: Any, parts: Sequence["Result"], cautions: Sequence[str] = ()) -> "Result":
+        """The result for all the groups of some parts, whose rows are in `frame`."""
+        unusable, doubtful = Finding(), dict[str, Finding]()
+        for part in parts:
+            unusable = unusable.joined(part.unusable)
+            for caution, found in part.doubtful.items():
+                doubtful[caution] = doubtful.get(caution, Finding()).joined(found)
+        said = [*(caution for part in parts for caution in part.cautions), *cautions]
+        return cls(frame, sum(part.groups for part in parts), unusable, doubtful, list(dict.fromkeys(said)))
+
+    def warning(self) -> str:
+        """All that the call has to warn of, or nothing."""
+        sentences = list(self.cautions)
+        if self.unusable.groups:
+            sentences.append(
+                f"{self.unusable.groups:,} of {self.groups:,} groups could not be resampled, and their "
+                f"results are null. {self.unusable.example}"
+            )
+        for caution, (count, example) in self.doubtful.items():
+            where = f"{count:,} of {self.groups:,} groups, such as {example}" if self.groups > 1 else example
+            sentences.append(f"In {where}: {caution}.")
+        return " ".join(sentences)
 
 
 def unusable_units(groups: Array, notes: Notes) -> list[tuple[int, str]]:
     return list(zip(groups[~notes.usable].tolist(), notes.text[~notes.usable]))
+
+
+def doubtful_units(groups: Array, cautions: Array) -> list[tuple[int, str]]:
+    """From the `cautions` of `Notes`, or a column of them."""
+    flagged = cautions.astype(bool)
+    return list(zip(groups[flagged].tolist(), cautions[flagged]))
 
 
 @dataclass(frozen=True)
@@ -122,11 +165,18 @@ class Job(ABC):
 
     def finish(self, report: Report, groups: Groups) -> Result:
         columns = self.lead(report, groups) | {name: report.columns[name] for name in self.outputs}
-        example, count = "", len({group for group, _ in report.unusable})
-        if count:
+        unusable = Finding()
+        if report.unusable:
             group, reason = min(report.unusable)
             example = f"In {groups.describe(group)}: {reason}.{self.advice}"
-        return Result(groups.frame.build(columns), groups.count, count, example, report.cautions)
+            unusable = Finding(len({group for group, _ in report.unusable}), example)
+        flagged: dict[str, set[int]] = {}
+        for group, caution in report.doubtful:
+            flagged.setdefault(caution, set()).add(group)
+        doubtful = {
+            caution: Finding(len(some), groups.describe(min(some))) for caution, some in flagged.items()
+        }
+        return Result(groups.frame.build(columns), groups.count, unusable, doubtful, report.cautions)
 
     def compute(self, df: Any, runner: Runner | None = None) -> Result:
         frame = wrap(df)

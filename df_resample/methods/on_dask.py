@@ -54,7 +54,7 @@ def _runner(job: Job) -> Runner:
 
 
 def _deliver(result: Result, meta: Any) -> Any:
-    for message in result.messages():
+    if message := result.warning():
         try:
             import distributed
 
@@ -140,13 +140,7 @@ def _gather(job: Job, results: list[Result]) -> Result:
     if isinstance(job, Test) and job.options.adjust and ADJUSTED[0] not in frame:
         found = adjust(frame[list(P_VALUES)].to_numpy(), np.zeros(len(frame), np.int64), job.options.adjust)
         frame = frame.assign(**dict(zip(ADJUSTED, found.T)))[[*job.common.by, *job.outputs]]
-    return Result(
-        frame,
-        sum(result.groups for result in results),
-        sum(result.unusable for result in results),
-        next((result.example for result in results if result.example), ""),
-        list(dict.fromkeys(caution for result in results for caution in result.cautions)),
-    )
+    return Result.of_parts(frame, results)
 
 
 def _in_one_pass(passes: OnePass, df: Any) -> Any:

@@ -148,8 +148,8 @@ def _run(job: Callable[..., Job], indata: Any, outdata: Any, byvars: ByVars, **v
     result = job(by, *names[len(keys) :]).compute(_with_sas_keys(df, by))
     if target is not None:
         write(result.frame, target)
-    if messages := result.messages():
-        warn(" ".join(messages))
+    if message := result.warning():
+        warn(message)
     return result.frame
 
 
