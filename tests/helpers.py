@@ -8,10 +8,13 @@ import textwrap
 import numpy as np
 import pandas as pd
 import polars as pl
+import pytest
 from scipy import stats
 
 P_VALUES = ("p_left", "p_right", "p_both")
 SUMMARY = ("bmean", "bstd", "b025", "b975")
+# For tests of something else, on groups that are constant or have one row.
+degenerate = pytest.mark.filterwarnings("ignore:.*(no width|cannot vary):df_resample.ResampleWarning")
 
 
 def records(result):

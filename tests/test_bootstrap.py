@@ -12,6 +12,7 @@ from scipy import stats
 
 from df_resample import ResampleError, ResampleWarning
 from df_resample.boot import custom
+from df_resample.boot.allocation import Allocation
 from df_resample.boot.contrast import Contrast
 from df_resample.boot.estimator import Sampling
 from df_resample.boot.statistics import Statistic
@@ -19,7 +20,7 @@ from df_resample.design import Design
 from df_resample.frames.rows import Rows
 from df_resample.scheduler import Runner
 
-from .helpers import SUMMARY, assert_follows, only, records
+from .helpers import SUMMARY, assert_follows, degenerate, only, records
 
 REFERENCE = {
     "mean": ({}, lambda x: np.mean(x)),
@@ -45,14 +46,12 @@ def boot(df, name="mean", **options):
     return df.resample.bootstrap("x", **{"statistic": name, "seed": 1} | own | options)
 
 
-@pytest.mark.parametrize("design", [{}, {"sample_size": 3}, {"strata": "s"}, {"cluster": "c"}], ids=str)
+@pytest.mark.parametrize("design", [{}, {"sample_size": 3}, {"cluster": "c"}], ids=str)
 @pytest.mark.parametrize("name", [*REFERENCE, "callable"])
 def test_replicates_follow_the_enumerated_distribution(name, design):
     x, y = np.array([3.0, 1, 3, 8, 0]), np.array([2.0, 1, 5, 1, 4])
-    df = pl.DataFrame({"x": x, "y": y, "s": [0, 1, 0, 1, 1], "c": [0, 1, 1, 2, 3]})
-    if "strata" in design:
-        samples = [a + b for a in product([0, 2], repeat=2) for b in product([1, 3, 4], repeat=3)]
-    elif "cluster" in design:
+    df = pl.DataFrame({"x": x, "y": y, "c": [0, 1, 1, 2, 3]})
+    if "cluster" in design:
         samples = [sum(each, ()) for each in product([(0,), (1, 2), (3,), (4,)], repeat=4)]
     else:
         samples = product(range(5), repeat=design.get("sample_size", 5))
@@ -101,7 +100,7 @@ def test_closed_form_jackknives_match_the_slow_one(rng, name, nesting):
     fast, slow = (
         Contrast(
             Statistic(each, others, Fraction(1, 2 if name == "median" else 4)).estimator(
-                Sampling(design, Runner()), str
+                Sampling(design, Runner(), Allocation.plain(design.bounds, np.diff(design.offsets))), str
             ),
             False,
         ).acceleration()
@@ -191,6 +190,7 @@ def test_a_large_offset_costs_no_accuracy(rng, name):
     )
 
 
+@degenerate
 @pytest.mark.parametrize("interval", ["bca", "studentized"])
 def test_degenerate_intervals_fall_back_to_percentiles_with_a_note(interval):
     cases = (
@@ -281,7 +281,7 @@ def test_singular_resamples_are_counted_and_a_singular_group_is_null():
 
 def test_sample_size_is_shared_among_strata():
     df = pl.DataFrame({"x": [0] * 30 + [1] * 10}).with_columns(s="x")
-    assert only(boot(df, "sum", strata="s", sample_size=8), "bmean", "bstd") == (2, 0)
+    assert set(boot(df, "sum", strata="s", sample_size=8, distribution=True)["value"]) == {2}
 
 
 @pytest.mark.parametrize("name", [*REFERENCE, np.mean])

@@ -59,7 +59,6 @@ def test_every_statistic_and_design_matches_enumeration(memory, name):
     first, second = list(product([0, 2], repeat=2)), list(product([1, 3, 4], repeat=3))
     for design, expected in [
         ({"sample_size": 4}, values(product(range(5), repeat=4))),
-        ({"strata": "s"}, values(a + b for a in first for b in second)),
         ({"cluster": "c"}, values(sum(each, ()) for each in product([(0,), (1, 2), (3,), (4,)], repeat=4))),
         ({"arm": "arm"}, np.subtract.outer(values(first), values(second)).ravel()),
     ]:

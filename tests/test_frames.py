@@ -12,7 +12,7 @@ import pytest
 import df_resample
 from df_resample import ResampleError
 
-from .helpers import EVERY_CALL, P_VALUES, mixed_frame, only, records
+from .helpers import EVERY_CALL, P_VALUES, degenerate, mixed_frame, only, records
 
 KEYS = [
     pl.Series([-3, 2**62]),
@@ -44,6 +44,7 @@ def test_any_key_type_sorts_missing_first_and_seeds_alike_in_both_libraries(keys
         assert sorted(same["bmean"]) == sorted(result["bmean"])  # pandas sorts categories by their order
 
 
+@degenerate
 def test_nested_and_wide_polars_keys():
     for keys in (
         pl.Series([[2], [1], [2]]),
@@ -60,6 +61,7 @@ def test_equal_keys_with_unequal_bytes_are_one_group(frame):
 
 
 @pytest.mark.parametrize("groups", [3, 700, 30_000])
+@degenerate
 def test_shuffled_rows_group_as_polars_groups_them(rng, groups):
     codes = rng.integers(0, groups, 150_000)
     text = pl.Series([f"{'a longer key ' * (i % 3)}{i}" for i in range(groups // 2 + 1)]).gather(codes // 2)
@@ -101,6 +103,7 @@ def test_any_numeric_type(column):
     pd.testing.assert_frame_equal(df, before)
 
 
+@degenerate
 def test_integers_never_wrap(frame):
     assert only(frame({"x": [2**63 - 1] * 5}).resample.bootstrap("x"), "bmean") == (2.0**63,)
 
@@ -217,6 +220,7 @@ def test_decimal_keys_of_many_digits_stay_apart():
     assert df.resample.compare("x", arm="id", pairs="all").select("control", "treatment").n_unique() == 6
 
 
+@degenerate
 def test_unusual_pandas_keys_and_labels():
     for keys in (
         np.array([2, 1, 2], ">i4"),

@@ -21,6 +21,7 @@ from .helpers import (
     arms,
     assert_follows,
     assert_near,
+    degenerate,
     mixed_frame,
     only,
     records,
@@ -152,6 +153,7 @@ def test_it_agrees_with_the_ordinary_bootstrap(batch_rows, name, design):
         assert found | {"method": "monte_carlo", "note": None} == pytest.approx(expected | {"note": None})
 
 
+@degenerate
 def test_it_agrees_with_the_ordinary_test_and_ignores_threads_and_the_library(batch_rows):
     batch_rows(17)
     df = mixed_frame().with_columns(pl.when(pl.int_range(pl.len()) != 3).then("three"))

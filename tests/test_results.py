@@ -11,7 +11,7 @@ import df_resample
 from df_resample import ResampleWarning
 from df_resample.boot.percentiles import percentile
 
-from .helpers import P_VALUES, SUMMARY, arms, only, records
+from .helpers import P_VALUES, SUMMARY, arms, degenerate, only, records
 
 BY = ["geography", "segment"]
 
@@ -101,6 +101,7 @@ def test_p_left_is_small_when_treatment_is_lower(rng, sizes):
     assert only(result, "n_psamp", *P_VALUES) == (20, 0.001, 1, 0.001)
 
 
+@degenerate
 def test_a_large_offset_or_scale_costs_no_accuracy(rng):
     noise = rng.integers(0, 1000, 5000) / 1024
     plain, moved, huge = (

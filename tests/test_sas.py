@@ -13,7 +13,7 @@ from df_resample import ResampleError, ResampleWarning, sas
 from df_resample.sas.counting import best8
 
 from . import sas_model
-from .helpers import P_VALUES, SUMMARY, arms, assert_near, only, records
+from .helpers import P_VALUES, SUMMARY, arms, assert_near, degenerate, only, records
 
 TEST = {"samp2var": "arm", "permvar": "x"}
 quirks = pytest.mark.filterwarnings("ignore::df_resample.ResampleWarning")
@@ -66,6 +66,7 @@ def test_the_replay_is_the_macro(frame, rng, kind):
         assert [row[name] for name in SUMMARY] == pytest.approx(expected, rel=1e-12, abs=1e-15)
 
 
+@degenerate
 def test_strata_follow_sas_order_and_names_ignore_case(frame):
     keys = ["b", "a ", "a", " a", "", None, "B", "a\t", "  "]
     df = frame({"Key": keys, "X": np.arange(9.0)})
@@ -190,6 +191,7 @@ def test_bad_arguments(prices, options, message):
         sas.opdn(10, prices, **TEST, **options)
 
 
+@degenerate
 def test_large_integer_keys_are_never_rounded(tmp_path):
     pl.DataFrame({"k": [2**60 + 1, 2**60 + 2, None], "x": [1.0, 2, 3]}).write_parquet(tmp_path / "a.parquet")
     assert sas.opdy_boot(1, 2, tmp_path / "a.parquet", "k", bootvar="x")["bmean"].tolist() == [3, 1, 2]

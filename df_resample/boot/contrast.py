@@ -82,7 +82,8 @@ class Contrast:
             reach = self.per_group(fold(np.add, np.nan_to_num(-fold(np.minimum, left_out, offsets)), bounds))
             left_out /= per_slot(reach[owners(bounds) >> self.two_arms])  # so that no cube overflows
             influence = per_slot(fold(np.add, left_out, offsets) / sizes[:, None]) - left_out
-            weight = ((sizes - 1) / sizes.clip(1))[:, None]
+            slots = self.estimator.design.slot_counts[owners(bounds)]  # of each cell's unit
+            weight = np.where(sizes > 1, (slots - 1) / slots, 0)[:, None]
             sign = 2 * (owners(bounds)[:, None] % 2) - 1 if self.two_arms else 1
             squares = influence * influence
             second = np.where(weight > 0, weight**2 * fold(np.add, squares, offsets), 0)

@@ -32,6 +32,9 @@ class CustomEstimator(Estimator):
             out[some] = self.statistic(units[some[0]], data, edges[some], edges[some + 1])
         return out[:, None]
 
+    def estimate(self) -> Floats:
+        return self.of_all_slots(self.evaluate)
+
     def costs(self, draws: Ints) -> Floats:
         rows = draws * self.design.rows.sizes // self.design.slot_counts.clip(1)
         return self.statistic.costs(rows * len(self.columns))

@@ -1,6 +1,7 @@
 """A statistic of samples from a design."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,36 +11,42 @@ from ..design import Design
 from ..kernels import draws
 from ..kernels.jit import Floats, Ints
 from ..kernels.layout import Batch, Cells, offsets_of, sizes_of
-from ..kernels.segments import owners
 from ..scheduler import Runner, Source
-
-
-def shared_out(sample_size: int | None, bounds: Ints, offsets: Ints) -> Ints:
-    """Each cell's draws. A `sample_size` is shared among a unit's cells in proportion to their slots."""
-    if sample_size is None:
-        return sizes_of(offsets)
-    unit = owners(bounds)
-    top, whole = offsets[bounds][unit], np.diff(offsets[bounds])[unit].clip(1)
-    before, after = (np.rint((ends - top) / whole * sample_size) for ends in (offsets[:-1], offsets[1:]))
-    return (after - before).astype(np.int64)
+from .allocation import Allocation
 
 
 @dataclass(frozen=True)
 class Sampling:
     design: Design
     runner: Runner
-    sample_size: int | None = None
+    allocation: Allocation
     studentized: bool = False  # every value is to come with its variance
 
     @cached_property
     def cells(self) -> Cells:
-        design, draws = self.design, shared_out(self.sample_size, self.design.bounds, self.design.offsets)
-        return Cells(design.bounds, design.offsets, draws, np.zeros(len(draws), np.int64), design.keys)
+        design, allocation = self.design, self.allocation
+        kinds = np.where(allocation.corrected & (allocation.draws == allocation.sizes), draws.BOOTKNIFE, 0)
+        return Cells(design.bounds, design.offsets, allocation.draws, kinds, design.keys)
+
+    def weights(self, resampled: bool) -> Floats | None:
+        """Of each row, in a replicate or in the sample itself. None if no design asks for any."""
+        design = self.design
+        if "stratum" not in design.rows:
+            return None
+        own = design.rows["weight"] if "weight" in design.rows else np.ones(design.rows.offsets[-1])
+        if not resampled:
+            return own
+        return own * np.repeat(self.allocation.boosts, sizes_of(design.slot_rows[design.offsets]))
 
     @cached_property
     def draws(self) -> Ints:
         """The slots in a resample of each unit."""
         return self.design.by_unit(self.cells.draws)
+
+    @cached_property
+    def sample_sizes(self) -> Ints:
+        """The slots that they stand for."""
+        return self.design.by_unit(self.allocation.nominal)
 
     def draw_slots(self, batch: Batch) -> tuple[Ints, Ints]:
         """Each replicate's slots, end to end, and their offsets."""
@@ -60,7 +67,7 @@ class Estimator(ABC):
 
     @abstractmethod
     def evaluate(self, units: Ints, slots: Ints, ends: Ints) -> Floats:
-        """The statistic of each list `slots[ends[r] : ends[r + 1]]`, drawn from unit `units[r]`."""
+        """The statistic of each resample `slots[ends[r] : ends[r + 1]]`, drawn from unit `units[r]`."""
 
     @abstractmethod
     def costs(self, draws: Ints) -> Floats:
@@ -70,11 +77,16 @@ class Estimator(ABC):
     def jackknife(self) -> tuple[Floats, Ints]:
         """Each cell's terms with one slot left out at a time, less any constant; and the cells' offsets."""
 
+    @abstractmethod
     def estimate(self) -> Floats:
+        """The statistic of each unit itself."""
+
+    def of_all_slots(self, evaluate: Callable[[Ints, Ints, Ints], Floats]) -> Floats:
+        """A function like `evaluate`, of each unit's slots taken once each."""
         ends, costs = self.design.unit_offsets, self.costs(self.design.slot_counts)
 
         def work(a: int, b: int) -> Floats:
-            return self.evaluate(np.arange(a, b), np.arange(ends[a], ends[b]), ends[a : b + 1] - ends[a])
+            return evaluate(np.arange(a, b), np.arange(ends[a], ends[b]), ends[a : b + 1] - ends[a])
 
         return np.concatenate(self.runner.spans(work, costs))
 

@@ -13,7 +13,8 @@ from ..errors import ResampleValueError
 from ..exhaustive import MOST_LISTED, Exhaustive, Tour, Weighted, long_form, spread_ranks
 from ..kernels import compositions
 from ..kernels.compositions import Items
-from ..kernels.jit import Array, Floats, Words
+from ..kernels.draws import BOOTKNIFE
+from ..kernels.jit import Array, Floats, Ints, Words
 from ..kernels.layout import offsets_of, sizes_of
 from ..kernels.machine import LANES
 from ..limits import require_memory, require_reach
@@ -42,6 +43,7 @@ class Compositions:
         design, cells = estimator.design, estimator.sampling.cells
         ends = design.offsets[design.bounds[unit] : design.bounds[unit + 1] + 1]
         self.draws = cells.draws[design.bounds[unit] : design.bounds[unit + 1]].copy()
+        self._knifed = cells.kinds[design.bounds[unit] : design.bounds[unit + 1]] == BOOTKNIFE
         self.slots, self.offsets = np.arange(ends[0], ends[-1]), ends - ends[0]
         self.log_chances = -np.log(np.repeat(sizes_of(ends), sizes_of(ends)))
         if merge_ties and design.slots is None and self.log_size > math.log10(MOST_LISTED):
@@ -96,11 +98,27 @@ class Compositions:
         weights = np.exp(logs, out=logs)
         if isinstance(estimator, SumsEstimator):
             return estimator.finish(sums, units, n), weights, drawn
+        if self._knifed.any():
+            weights *= self._bootknife_factors(listed)
         return (
             estimator.evaluate(units, self.slots[listed.ravel()], offsets_of(np.full(count, n))),
             weights,
             drawn,
         )
+
+    def _bootknife_factors(self, listed: Ints) -> Floats:
+        """How many times likelier the bootknife makes each composition than the bootstrap does.
+
+        If the shunned slot is one of an item's k, each draw of that item is (k - 1)/k times as likely, and
+        every draw is from n - 1 slots in place of n.
+        """
+        items, n = len(self.slots), self.draws[self._knifed]
+        codes = listed + items * np.arange(len(listed))[:, None]
+        counts = np.bincount(codes.ravel(), minlength=items * len(listed)).reshape(-1, items)
+        chances = np.exp(self.log_chances)
+        slots = np.rint(chances * np.repeat(self.draws, sizes_of(self.offsets))).clip(1)
+        by_cell = np.add.reduceat(chances * ((slots - 1) / slots) ** counts, self.offsets[:-1], axis=1)
+        return (by_cell[:, self._knifed] * (n / (n - 1)) ** n).prod(axis=1)
 
     def gathered(self, pieces: list[tuple[int, int]], runner: Runner) -> list[Any]:
         parts = runner.run(

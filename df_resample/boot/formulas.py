@@ -1,22 +1,19 @@
 """Statistics that are functions of sums.
 
-Values are centred on a typical one and scaled by a power of two, so that a large offset or scale costs
-no accuracy. Every formula also takes complex sums, which is how its gradient is found.
+Every formula also takes complex sums, which is how its gradient is found.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
 from ..kernels import least_squares, moments
 from ..kernels.jit import Array, Floats, Ints
-
-
-class Scaling(NamedTuple):
-    centre: Floats  # per unit
-    scale: Floats
+from ..kernels.layout import offsets_of
+from .orthogonal import Basis, Triangles
+from .scaling import Scaling
 
 
 class Formula(ABC):
@@ -32,8 +29,7 @@ class Formula(ABC):
         self.shift = np.zeros((len(self.x.centre), self.terms))  # added last, to keep small changes exact
 
     def standard(self, role: str, rows: Mapping[str, Floats], sizes: Ints) -> Floats:
-        centre, scale = self.scalings[role]
-        return (rows[role] - np.repeat(centre, sizes)) / np.repeat(scale, sizes)
+        return self.scalings[role].apply(rows[role], sizes)
 
     def columns(self, rows: Mapping[str, Floats], sizes: Ints) -> list[Floats]:
         """Columns 1 onward, for rows that hold `sizes` of each unit."""
@@ -116,7 +112,7 @@ class LeastSquares(Formula):
 
     own_variance = True
 
-    def __init__(self, scalings: Mapping[str, Scaling], intercept: bool) -> None:
+    def __init__(self, scalings: Mapping[str, Scaling], intercept: bool, triangles: Triangles) -> None:
         self.terms = len(scalings) - 1 + intercept
         if not intercept:  # moving a column would change the model
             scalings = {
@@ -132,6 +128,15 @@ class LeastSquares(Formula):
             self.maps[:, term, term] = self.x.scale / scale
         if intercept:
             self.maps[:, 0, 0], self.shift[:, 0] = self.x.scale, self.x.centre
+        self._intercept, self._basis = intercept, Basis(triangles, list(scalings.values())[1:], intercept)
+        self.maps = self._basis.solved(self.maps)
+        self.maps[self._basis.collinear] = np.nan
+
+    def columns(self, rows: Mapping[str, Floats], sizes: Ints) -> list[Floats]:
+        response, *regressors = super().columns(rows, sizes)
+        ones = [np.ones(len(response))] if self._intercept else []
+        orthogonal = self._basis.orthogonal(np.array([*ones, *regressors]), offsets_of(sizes))
+        return [response, *orthogonal[len(ones) :]]
 
     def value(self, sums: Array, units: Ints) -> Array:
         return least_squares.solve(np.ascontiguousarray(sums), units, self.maps)

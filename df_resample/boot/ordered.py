@@ -1,13 +1,13 @@
 """The bootstrap of a quantile or a trimmed mean."""
 
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..kernels import order_statistics
 from ..kernels.jit import Floats, Ints
-from ..kernels.order_statistics import Rule
+from ..kernels.order_statistics import Rule, Sorted
 from ..kernels.sorting import order_within, sorted_within
 from ..scheduler import Source
 from .estimator import Estimator, Sampling
@@ -24,23 +24,35 @@ class OrderEstimator(Estimator):
         self.is_plain = "stratum" not in rows and "cluster" not in rows  # any row may stand for any other
 
     @cached_property
-    def _slots(self) -> Ints:
-        """The slot of each sorted value."""
+    def _order(self) -> Ints:
+        """The row of each sorted value."""
         rows = self.design.rows
-        return self.design.row_slots[
-            self.runner.segments(lambda ends, _: order_within(rows["x"], ends), rows.offsets, 30)
-        ]
+        return self.runner.segments(lambda ends, _: order_within(rows["x"], ends), rows.offsets, 30)
+
+    def _weighed(self, resampled: bool) -> tuple[Sorted, Floats]:
+        """The sorted values with their weights, and the weight of each slot."""
+        design, weights = self.design, self.sampling.weights(resampled)
+        if weights is None:
+            weights = np.ones(len(self.sorted))
+        values = Sorted(self.sorted, weights[self._order], design.row_slots[self._order], design.rows.offsets)
+        return values, np.array(design.by_slot(weights))
+
+    @cached_property
+    def _in_replicates(self) -> tuple[Sorted, Floats]:
+        return self._weighed(resampled=True)
+
+    def _of_slots(self, weighed: tuple[Sorted, Floats], units: Ints, slots: Ints, ends: Ints) -> Floats:
+        return order_statistics.of_slots(*weighed, self.rule, units, slots, ends)[:, : self.width]
 
     def evaluate(self, units: Ints, slots: Ints, ends: Ints) -> Floats:
-        layout = self.sorted, self._slots, self.design.rows.offsets, self.design.slot_rows
-        return order_statistics.of_slots(*layout, self.rule, units, slots, ends)[:, : self.width]
+        return self._of_slots(self._in_replicates, units, slots, ends)
 
     def costs(self, draws: Ints) -> Floats:
         return 20 + 3.0 * draws + 1.5 * self.design.rows.sizes
 
     def estimate(self) -> Floats:
-        if self.rule.trims:
-            return super().estimate()
+        if self.rule.trims or "weight" in self.design.rows:
+            return self.of_all_slots(partial(self._of_slots, self._weighed(resampled=False)))
         rows, padded = self.design.rows, np.append(self.sorted, np.nan)
         low, high = (
             padded[np.where(rows.sizes > 0, rows.offsets[:-1] + at, -1)]
@@ -62,9 +74,14 @@ class OrderEstimator(Estimator):
         design = self.design
 
         def work() -> Floats:
-            places = np.arange(len(self.sorted)) if self.is_plain else np.argsort(self._slots, kind="stable")
+            if self.is_plain:  # the slots may as well be in the order of their values
+                places = np.arange(len(self.sorted))
+                values = Sorted(self.sorted, np.ones(len(places)), places, design.rows.offsets)
+            else:
+                values, _ = self._weighed(resampled=False)
+                places = np.argsort(values.slots, kind="stable")
             return order_statistics.jackknife(
-                self.sorted, design.rows.offsets, design.unit_offsets, places, design.slot_rows, self.rule
+                values, design.unit_offsets, places, design.slot_rows, self.rule
             )
 
         return self.runner.call(work, 50.0 * len(self.sorted))[:, None], design.offsets

@@ -10,10 +10,15 @@ from .. import options
 from ..callables import UserStatistic
 from ..errors import ResampleValueError
 from ..frames.base import Name
+from ..frames.rows import Rows
+from ..scheduler import Runner
 from .custom import CustomEstimator
+from .difference import EstimatorDifference, FormulaDifference
 from .estimator import Estimator, Sampling
-from .formulas import FORMULAS, Formula, LeastSquares, Scaling
+from .formulas import FORMULAS, Formula, LeastSquares
 from .ordered import OrderEstimator
+from .orthogonal import Triangles
+from .scaling import Scaling
 from .sums import SumsEstimator
 
 _ORDERED = ("median", "quantile", "trimmed_mean")
@@ -59,15 +64,41 @@ class Statistic:
         return not callable(self.name) and self.name not in ("median", "quantile")
 
     @property
-    def formula(self) -> Callable[[Mapping[str, Scaling]], Formula] | None:
-        """If it is a function of sums."""
-        if self.name == "ols":
-            return partial(LeastSquares, intercept=self.intercept)
-        return None if callable(self.name) else FORMULAS.get(self.name)
+    def takes_weights(self) -> bool:
+        return not callable(self.name)
 
-    def estimator(self, sampling: Sampling, describe: Callable[[int], str]) -> Estimator:
+    @property
+    def is_of_sums(self) -> bool:
+        return self.name == "ols" or (not callable(self.name) and self.name in FORMULAS)
+
+    @property
+    def regressors(self) -> Sequence[str]:
+        """Their roles."""
+        return self.roles[1:] if self.name == "ols" else ()
+
+    def formula(self, scalings: Mapping[str, Scaling], triangles: Triangles | None) -> Formula:
+        """For a function of sums. A regression needs the triangles of its regressors."""
+        if triangles is not None:
+            return LeastSquares(scalings, self.intercept, triangles)
+        return FORMULAS[str(self.name)](scalings)
+
+    def formula_for(self, rows: Rows, runner: Runner) -> Formula:
+        scalings = {role: Scaling.of(rows[role], rows.offsets, runner) for role in self.roles}
+        return self.formula(
+            scalings, Triangles.of(rows, self.regressors, runner) if self.regressors else None
+        )
+
+    def estimator(
+        self, sampling: Sampling, describe: Callable[[int], str], together: bool = False
+    ) -> Estimator:
+        """With `together`, each unit holds both arms, and the statistic is treatment's less control's."""
+        if self.is_of_sums:
+            formula = self.formula_for(sampling.design.rows, sampling.runner)
+            return SumsEstimator(sampling, FormulaDifference(formula) if together else formula)
+        make: Callable[[Sampling], Estimator]
         if callable(self.name):
-            return CustomEstimator(sampling, self.roles, UserStatistic(self.name, describe, sampling.runner))
-        if self.formula is not None:
-            return SumsEstimator(sampling, self.roles, self.formula)
-        return OrderEstimator(sampling, self.level, self.name == "trimmed_mean")
+            function = UserStatistic(self.name, describe, sampling.runner)
+            make = partial(CustomEstimator, roles=self.roles, statistic=function)
+        else:
+            make = partial(OrderEstimator, level=self.level, trims=self.name == "trimmed_mean")
+        return EstimatorDifference(sampling, make) if together else make(sampling)

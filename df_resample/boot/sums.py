@@ -1,33 +1,20 @@
 """The bootstrap of a function of sums."""
 
-from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 from ..kernels import boot_products
-from ..kernels.jit import Floats, Ints
+from ..kernels.jit import Floats, Ints, readonly
 from ..kernels.layout import Batch, sizes_of
-from ..kernels.segments import centred_totals, fold, owners, typical
+from ..kernels.segments import centred_totals, fold, owners
 from ..samplers import DrawSums
 from ..scheduler import BUFFER, Source
 from .estimator import Estimator, Sampling
-from .formulas import Formula, Mean, Scaling
+from .formulas import Formula, Mean
 
 _STEP = 1e-20  # of the complex-step derivative (Squire and Trapp 1998), which has no cancellation
-
-
-def scaling_of(x: Floats, sampling: Sampling) -> Scaling:
-    centre, spread = sampling.runner.segments(
-        lambda ends, _: typical(x, ends), sampling.design.rows.offsets, 0.5
-    ).T
-    return Scaling(centre.copy(), scale_for(spread))
-
-
-def scale_for(spread: Floats) -> Floats:
-    """A power of two, by which values divide without rounding."""
-    return np.exp2(np.floor(np.log2(np.where(spread > 0, spread, 1))).clip(-1000, 1000))
 
 
 class Finish:
@@ -77,10 +64,8 @@ class Finish:
 
 
 class SumsEstimator(Estimator):
-    def __init__(
-        self, sampling: Sampling, roles: Sequence[str], make: Callable[[Mapping[str, Scaling]], Formula]
-    ) -> None:
-        self.formula = make({role: scaling_of(sampling.design.rows[role], sampling) for role in roles})
+    def __init__(self, sampling: Sampling, formula: Formula) -> None:
+        self.formula = formula
         self.finish = Finish(self.formula, sampling.studentized, "stratum" in sampling.design.rows)
         self.terms = self.formula.terms
         super().__init__(sampling)
@@ -89,31 +74,67 @@ class SumsEstimator(Estimator):
             self.formula.pairs == Mean.pairs and self.design.slots is None and not sampling.studentized
         )
 
+    def _table(self, resampled: bool) -> tuple[Floats, Ints]:
+        """Columns with an entry per slot, and the pairs of them whose products are summed."""
+        rows, pairs, weights = self.design.rows, list(self.formula.pairs), self.sampling.weights(resampled)
+        columns = np.array([np.ones(rows.offsets[-1]), *self.formula.columns(rows.columns, rows.sizes)])
+        if weights is not None:
+            columns *= np.sqrt(weights)  # a product of two then holds the weight once
+        if self.design.slots is None and not self.finish.products:
+            return columns, np.array(pairs, np.int64)
+        features = [self.design.by_slot(columns[a] * columns[b]) for a, b in pairs]
+        deviations = self._deviations(features, resampled) if self.finish.within_strata else []
+        first = 1 + len(deviations)  # the first of the columns whose products the delta method needs
+        pairs = [
+            *((0, 1 + f) for f in range(len(features))),
+            *((first + a, first + b) for a, b in self.finish.products),
+            *((0, first + f) for f in range(len(deviations))),
+        ]
+        return np.array([np.ones(len(self.design.labels)), *features, *deviations]), np.array(pairs, np.int64)
+
+    def _deviations(self, features: list[Floats], resampled: bool) -> list[Floats]:
+        """The features less their cells' means.
+
+        In a replicate, the weights make their squares unbiased. In the sample, each cell's n/(n - 1) takes
+        the place of the one for the whole unit that `Finish` applies.
+        """
+        design, allocation = self.design, self.sampling.allocation
+        sizes, factors = allocation.sizes, np.ones(len(allocation.sizes))
+        if not resampled:
+            slots = design.slot_counts[owners(design.bounds)]
+            factors = np.where(allocation.corrected, np.sqrt(allocation.boosts * (slots - 1) / slots), 1)
+        return [
+            (each - np.repeat(fold(np.add, each, design.offsets) / sizes, sizes)) * np.repeat(factors, sizes)
+            for each in features
+        ]
+
     @cached_property
     def table(self) -> tuple[Floats, Ints]:
-        """Columns with an entry per slot, and the pairs of them whose products are summed."""
-        rows, pairs = self.design.rows, list(self.formula.pairs)
-        columns = [np.ones(rows.offsets[-1]), *self.formula.columns(rows.columns, rows.sizes)]
-        if self.design.slots is not None or self.finish.products:
-            features = [self.design.by_slot(columns[a] * columns[b]) for a, b in pairs]
-            columns, count = [np.ones(len(self.design.labels)), *features], len(features)
-            if self.finish.within_strata:
-                ends, sizes = self.design.offsets, sizes_of(self.design.offsets)
-                columns += [each - np.repeat(fold(np.add, each, ends) / sizes, sizes) for each in features]
-            plain, last = [(0, f) for f in range(1, len(columns))], len(columns) - count
-            pairs = [*plain[:count], *((last + a, last + b) for a, b in self.finish.products), *plain[count:]]
-        return np.array(columns), np.array(pairs, np.int64)
+        """For replicates."""
+        return self._table(resampled=True)
+
+    @cached_property
+    def _own_table(self) -> tuple[Floats, Ints]:
+        """For the sample itself."""
+        return self._table(resampled=False) if "stratum" in self.design.rows else self.table
+
+    def _linear_terms(self, resampled: bool) -> tuple[Floats, Floats]:
+        """Values and each unit's centre, such that a row adds its value less that centre."""
+        rows, centres, weights = self.design.rows, self.formula.x.centre, self.sampling.weights(resampled)
+        if weights is None:
+            return rows["x"], centres
+        return readonly(weights * (rows["x"] - np.repeat(centres, rows.sizes))), np.zeros(len(centres))
 
     @cached_property
     def totals(self) -> Floats:
         """The sums of each unit's own slots."""
         if self.is_linear:
-            x, (centre, scale) = self.design.rows["x"], self.formula.x
+            x, centres = self._linear_terms(resampled=False)
             sums = self.runner.segments(
-                lambda ends, some: centred_totals(x, centre[some], ends), self.design.unit_offsets, 0.5
+                lambda ends, some: centred_totals(x, centres[some], ends), self.design.unit_offsets, 0.5
             )
-            return np.column_stack([self.design.slot_counts, sums / scale])
-        columns, pairs = self.runner.call(lambda: self.table, 10.0 * len(self.design.labels))
+            return np.column_stack([self.design.slot_counts, sums / self.formula.x.scale])
+        columns, pairs = self.runner.call(lambda: self._own_table, 10.0 * len(self.design.labels))
 
         def work(ends: Ints, _: slice) -> Floats:
             return boot_products.of_rows(columns, pairs, np.arange(ends[0], ends[-1]), ends - ends[0])
@@ -133,7 +154,7 @@ class SumsEstimator(Estimator):
         cells, draws = self.sampling.cells, self.sampling.draws
         widths = np.full(self.design.count, 1 if self.is_linear else self.finish.width)
         if self.is_linear:
-            sums = DrawSums(self.design.rows["x"], self.formula.x.centre, cells, m, self.runner)
+            sums = DrawSums(*self._linear_terms(resampled=True), cells, m, self.runner)
             return Source(lambda batch: self._linear(sums(batch), batch), sums.costs + 4, widths)
         listed, panels = self.listed(), -(-self.finish.width // 8)
         costs = (
@@ -158,7 +179,7 @@ class SumsEstimator(Estimator):
 
     def _linear(self, sums: Floats, batch: Batch) -> Floats:
         """`finish`, with fewer passes over the replicates of the commonest job."""
-        n, centre = self.sampling.draws, self.formula.x.centre
+        n, centre = self.sampling.sample_sizes, self.formula.x.centre
         if isinstance(self.formula, Mean):
             sums /= batch.spread(n.astype(float))
             sums += batch.spread(centre)
@@ -169,11 +190,12 @@ class SumsEstimator(Estimator):
     def jackknife(self) -> tuple[Floats, Ints]:
         unit, step = owners(self.design.unit_offsets), max(BUFFER // self.finish.width, 1)
         if self.is_linear:  # leaving a value out lowers the mean, and the sum, in proportion to it
-            falls = (self.formula.x.centre[unit] - self.design.rows["x"])[:, None]
-            return falls / (
-                (self.design.slot_counts[unit, None] - 1).clip(1) if isinstance(self.formula, Mean) else 1
-            ), self.design.offsets
-        (columns, pairs), totals = self.table, self.totals[:, : self.finish.features]
+            x, centres = self._linear_terms(resampled=False)
+            falls = centres[unit] - x
+            if isinstance(self.formula, Mean):
+                falls /= (self.design.slot_counts[unit] - 1).clip(1)
+            return falls[:, None], self.design.offsets
+        (columns, pairs), totals = self._own_table, self.totals[:, : self.finish.features]
 
         def work(top: int) -> Floats:
             some, (a, b) = slice(top, top + step), pairs[: self.finish.features].T

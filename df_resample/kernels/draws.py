@@ -7,6 +7,8 @@ from .jit import Ints, kernel
 from .layout import Batch, Cells, cell_key
 from .subset_sparse import draw_subset
 
+BOOTKNIFE = 1  # the kind of a cell whose draws shun one random row of it
+
 
 @kernel
 def with_replacement(cells: Cells, batch: Batch, out: Ints) -> None:
@@ -17,9 +19,13 @@ def with_replacement(cells: Cells, batch: Batch, out: Ints) -> None:
             for cell in range(cells.bounds[unit], cells.bounds[unit + 1]):
                 state = word_at(cell_key(cells, unit, cell), batch.first[piece] + replicate)
                 start, size = cells.offsets[cell], cells.offsets[cell + 1] - cells.offsets[cell]
+                shunned = np.uint64(size)
+                if cells.kinds[cell] == BOOTKNIFE:
+                    shunned, state = below(state, size)
+                    size -= 1
                 for _ in range(cells.draws[cell]):
                     row, state = below(state, size)
-                    out[np.uint64(at)] = start + np.int64(row)
+                    out[np.uint64(at)] = start + np.int64(row) + (row >= shunned)
                     at += 1
 
 

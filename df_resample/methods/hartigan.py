@@ -19,6 +19,7 @@ from ..kernels.sorting import sorted_within
 from ..limits import require_memory, require_reach, require_time
 from ..options import Common, Layout, Names, NanPolicy, Seed
 from ..scheduler import Runner
+from . import boot_notes
 from .dispatch import execute
 from .jobs import (
     DISTRIBUTION,
@@ -28,6 +29,7 @@ from .jobs import (
     Table,
     ValuesJob,
     documented,
+    doubtful_units,
     join,
     text_column,
     unusable_units,
@@ -144,6 +146,7 @@ class Hartigan(ValuesJob):
         short = notes.usable & (numbers[:, 3] < float(self.confidence))
         notes.add(short, "too few subsets for the level asked for")
         numbers[~notes.usable] = np.nan
+        boot_notes.add_limits(notes, numbers[:, 1:2], numbers[:, 2:3])
         table: Table = {
             "group": np.arange(count),
             "num_subsets": sizes,
@@ -153,7 +156,8 @@ class Hartigan(ValuesJob):
         return table | dict(zip(_RESULTS, numbers.T))
 
     def run(self, groups: Groups, runner: Runner) -> Report:
-        reader, tables, unusable = Reader(groups, Layout(), self.common.nan_policy, runner), [], []
+        reader = Reader(groups, Layout(), self.common.nan_policy, runner)
+        tables, unusable, doubtful = [], [], []
         for at, name in enumerate(self.values):
             rows, missing = reader.sample(read_values(groups, name, "x", runner))
             found, notes = self._subsets(rows, groups, runner), Notes(groups.count)
@@ -164,6 +168,7 @@ class Hartigan(ValuesJob):
                 table = self._intervals(found, notes, runner) | {"n_obs": rows.sizes, "n_missing": missing}
             tables.append(table | {"column": np.full(len(table["group"]), at)})
             unusable += unusable_units(np.arange(groups.count), notes)
+            doubtful += doubtful_units(np.arange(groups.count), notes.cautions)
         table = join(tables)
         columns: dict[str, Column] = {**table, "bootvar": self.value_names(table["column"])}
         if self.common.details:
@@ -171,4 +176,4 @@ class Hartigan(ValuesJob):
             columns["method"] = Text([None, "monte_carlo", "exact"], table["method"])
             columns["seed"] = self.seeds(len(table["group"]), self.method)
             columns["note"] = text_column(table["note"])
-        return Report(table["group"], columns, unusable)
+        return Report(table["group"], columns, unusable, doubtful)

@@ -17,8 +17,8 @@ from ..options import Names, NanPolicy, Seed, choice
 from ..scheduler import Runner
 from .bootstrap import Named
 from .dispatch import execute
-from .jobs import FrameT, Report, Table, documented, join, text_column, unusable_units
-from .resampling import Bootstrap, Prepared
+from .jobs import FrameT, Report, Table, documented, doubtful_units, join, text_column, unusable_units
+from .resampling import Bootstrap, Prepared, placed
 
 
 @documented
@@ -78,11 +78,11 @@ class JackknifeAfter(Bootstrap):
         details = ("num_bsmps", "method", "seed", "note") * self.common.details
         return (*("bootvar",) * self.listed, "row", *self.summary, *details)
 
-    def _rows(self, prepared: Prepared, groups: Groups, runner: Runner) -> Table:
+    def _rows(self, prepared: Prepared) -> Table:
         contrast, levels = prepared.contrast, tail_levels(self.confidence)
         design, usable = contrast.estimator.design, np.flatnonzero(prepared.notes.usable).tolist()
         if self.method == "exact":
-            found = lacking.exact(contrast.estimator, usable, levels, groups.describe)
+            found = lacking.exact(contrast.estimator, usable, levels, prepared.describe)
         else:
             found = lacking.sampled(contrast, usable, levels, self.common.n_resamples)
         group, row = owners(design.rows.offsets) >> contrast.two_arms, design.rows["row"]
@@ -94,14 +94,13 @@ class JackknifeAfter(Bootstrap):
         return {"group": group[order], "row": row[order], "numbers": numbers, "note": note}
 
     def run(self, groups: Groups, runner: Runner) -> Report:
-        tables, unusable = [], []
-        for at, sample in enumerate(
-            self.samples(groups, runner, row=groups.arrange(np.arange(groups.frame.height)))
-        ):
-            prepared = self.prepare(*sample, groups, runner)
-            table = self._rows(prepared, groups, runner)
-            tables.append(table | {"column": np.full(len(table["row"]), at)})
-            unusable += unusable_units(np.arange(groups.count), prepared.notes)
+        tables, unusable, doubtful = [], [], []
+        input_rows = groups.arrange(np.arange(groups.frame.height))
+        for at, sample in enumerate(self.samples(groups, runner, row=input_rows)):
+            for prepared in self.prepare(*sample, groups, runner):
+                tables.append(placed(self._rows(prepared), at, prepared.groups))
+                unusable += unusable_units(prepared.groups, prepared.notes)
+                doubtful += doubtful_units(prepared.groups, prepared.notes.cautions)
         table = join(tables)
         size, numbers = len(table["row"]), table["numbers"]
         columns = self.labels(table) | dict(
@@ -112,7 +111,7 @@ class JackknifeAfter(Bootstrap):
             "method": Text([self.method], np.zeros(size, np.int64)),
             "seed": self.seeds(size, self.method),
         }
-        report = Report(table["group"], columns, unusable)
+        report = Report(table["group"], columns, unusable, doubtful)
         never = (numbers[:, 4] == 0) & ~np.isin(table["group"], [g for g, _ in unusable])
         if never.any():
             report.cautions.append(

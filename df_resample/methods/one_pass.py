@@ -2,17 +2,19 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..boot.orthogonal import Triangles
 from ..errors import ResampleValueError
 from ..frames import wrap
 from ..frames.arms import CONTROL, MISSING, TREATMENT, assign_roles
 from ..frames.base import Frame
 from ..frames.groups import Groups
 from ..kernels.generator import derive
-from ..kernels.jit import Array, Flags, Ints
+from ..kernels.jit import Array, Flags, Floats, Ints
 from ..kernels.layout import Cells, offsets_of
 from ..kernels.segments import owners, positions
 from ..limits import require_memory, require_time
@@ -42,6 +44,7 @@ class Column(NamedTuple):
     surveys: dict[str, Survey]  # by role, of each unit
     missing: Ints  # of each group
     ends: Ints  # each pool's rows before each partition
+    triangles: Triangles | None  # of each unit, in a regression
 
 
 class Plan(NamedTuple):
@@ -71,6 +74,14 @@ class OnePass(ABC):
     @abstractmethod
     def draws(self, bounds: Ints, sizes: Ints, treated: Ints) -> Ints:
         """Of each pool, from its rows and its treated rows."""
+
+    def used(self, segments: Segments, sizes: Ints) -> Flags:
+        """The segments that are resampled, given their rows."""
+        return (segments.role <= TREATMENT) & (sizes > 0)
+
+    def weights(self, segments: Segments, sizes: Ints, pools: Pools) -> Floats | None:
+        """Of each pool's draws, if they differ."""
+        return None
 
     @abstractmethod
     def sampler(self, column: Column, reading: Reading, runner: Runner) -> Callable[[Cells, Ints], Sampler]:
@@ -125,7 +136,7 @@ class OnePass(ABC):
     def _column(self, at: int, census: Census, segments: Segments, partitions: Sequence[Census]) -> Column:
         tally: Tally = census.tallies[at]
         (group, stratum, role, streams), sizes = segments, tally.surveys["x"].size
-        used: Flags = (role <= TREATMENT) & (sizes > 0)
+        used = self.used(segments, sizes)
         arms = (
             2 if self.with_replacement and self.layout.arm is not None else 1
         )  # a bootstrap keeps them apart
@@ -141,6 +152,7 @@ class OnePass(ABC):
         )
         keys = derive(streams[owners(bounds[::arms])], positions(bounds[::arms]).astype(np.uint64))
         pools = Pools(pool, bounds, rows, self.draws(bounds, rows, treated), keys, self.with_replacement)
+        pools = replace(pools, weights=self.weights(segments, sizes, pools))
         least = pools.draws if self.with_replacement else np.minimum(pools.draws, rows - pools.draws)
         work = _DRAW_NS * self.job.common.n_resamples * least.sum(dtype=float) * len(census.tallies)
         require_time(
@@ -160,6 +172,7 @@ class OnePass(ABC):
             {name: survey.pooled(order, offsets) for name, survey in tally.surveys.items()},
             np.bincount(group, lost, len(streams)).astype(np.int64),
             np.cumsum([0 * rows, *each], axis=0),
+            None if tally.triangles is None else tally.triangles.pooled(order, offsets),
         )
 
     def add_up(self, batches: Iterable[Frame], plan: Plan, partition: int, runner: Runner) -> list[Partial]:

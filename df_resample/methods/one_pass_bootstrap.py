@@ -1,37 +1,46 @@
 """The bootstrap of a function of sums, in one pass (Algorithm 4.8; Opdyke 2010)."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from ..boot.allocation import Allocation
+from ..boot.blocks import Balance
 from ..boot.contrast import combine
-from ..boot.estimator import Sampling, shared_out
-from ..boot.formulas import Scaling
-from ..boot.sums import Finish, SumsEstimator, scale_for
+from ..boot.estimator import Sampling
+from ..boot.formulas import Formula
+from ..boot.scaling import Scaling
+from ..boot.sums import Finish, SumsEstimator
 from ..design import Design
 from ..errors import ResampleValueError
+from ..frames.arms import TREATMENT
 from ..frames.groups import Groups
+from ..frames.rows import Rows
 from ..kernels import boot_products
-from ..kernels.jit import Floats, Ints
-from ..kernels.layout import Batch, Cells, offsets_of
+from ..kernels.jit import Flags, Floats, Ints, readonly
+from ..kernels.layout import Batch, Cells
 from ..kernels.segments import fold
 from ..options import Layout
-from ..permute.scores import Survey
 from ..samplers import DrawSums
 from ..scheduler import Runner
 from ..streaming.census import Reading
-from ..streaming.pools import Partial, Sampler
+from ..streaming.pools import Partial, Pools, Sampler
+from . import boot_notes
 from .jobs import Report
-from .one_pass import Column, OnePass, Plan, add_by
-from .resampling import Bootstrap
+from .one_pass import Column, OnePass, Plan, Segments, add_by
+from .resampling import Bootstrap, Shown, placed
 
 
-def _scalings(surveys: Mapping[str, Survey], units: Ints | slice = slice(None)) -> dict[str, Scaling]:
-    return {
-        role: Scaling(survey.centre[units], scale_for(survey.spread[units]))
-        for role, survey in surveys.items()
-    }
+def _present(segments: Segments, sizes: Ints) -> Flags:
+    return (segments.role <= TREATMENT) & (sizes > 0)
+
+
+def _balance(segments: Segments, sizes: Ints) -> Balance:
+    """Its entries are the segments that are present."""
+    present = _present(segments, sizes)
+    entries = (each[present] for each in (segments.group, segments.stratum, segments.role, sizes))
+    return Balance(len(segments.streams), *entries)
 
 
 class OnePassBootstrap(OnePass):
@@ -40,7 +49,7 @@ class OnePassBootstrap(OnePass):
 
     def __init__(self, job: Bootstrap) -> None:
         super().__init__(job, job.layout)
-        if job.statistic.formula is None or job.interval == "bca":
+        if not job.statistic.is_of_sums or job.interval == "bca":
             raise ResampleValueError(
                 'method="one_pass" adds up sums, so it serves "mean", "sum", "std", "var", "ratio", "corr", '
                 '"weighted_mean" and regressions, with any interval but "bca". Use method="monte_carlo".'
@@ -49,32 +58,62 @@ class OnePassBootstrap(OnePass):
             raise ResampleValueError(
                 'With strata=, method="one_pass" has no studentized interval. Use another of either.'
             )
-        self._formula = job.statistic.formula
-        finish = self._finish(dict.fromkeys(job.statistic.roles, Scaling(np.ones(1), np.ones(1))))
-        self.width = finish.width
+        self._is_balanced = job.layout.arm is not None and bool(job.layout.strata)
+        nothing = Rows(np.zeros(1, np.int64), dict.fromkeys(job.statistic.roles, readonly(np.empty(0))))
+        self.width = self._finish(job.statistic.formula_for(nothing, Runner(1))).width
 
-    def _finish(self, scalings: Mapping[str, Scaling]) -> Finish:
-        return Finish(self._formula(scalings), self.job.interval == "studentized")
+    def _formula(self, column: Column, units: Ints | slice = slice(None)) -> Formula:
+        scalings = {
+            role: Scaling.about(survey.centre[units], survey.spread[units])
+            for role, survey in column.surveys.items()
+        }
+        triangles = None if column.triangles is None else column.triangles.take(units)
+        return self.job.statistic.formula(scalings, triangles)
+
+    def _finish(self, formula: Formula) -> Finish:
+        return Finish(formula, self.job.interval == "studentized")
 
     def read(self, segments: Groups, runner: Runner) -> Iterable[Reading]:
         for rows, missing, _ in replace(self.job, layout=Layout()).samples(segments, runner):
             yield Reading(
                 replace(rows, columns={role: rows[role] for role in self.job.statistic.roles}),
                 missing,
+                self.job.statistic.regressors,
             )
 
+    def _allocation(self, bounds: Ints, sizes: Ints) -> Allocation:
+        return self.job.allocation(bounds, sizes, np.ones(len(bounds) - 1, bool))
+
     def draws(self, bounds: Ints, sizes: Ints, treated: Ints) -> Ints:
-        draws = shared_out(self.job.sample_size, bounds, offsets_of(sizes))
-        self.job.require_own_size(draws, sizes)
-        return draws
+        return self._allocation(bounds, sizes).draws
+
+    def used(self, segments: Segments, sizes: Ints) -> Flags:
+        used = _present(segments, sizes)
+        if self._is_balanced:
+            used[np.flatnonzero(used)] = _balance(segments, sizes).kept
+        return used
+
+    def _own_weights(self, segments: Segments, sizes: Ints, pools: Pools) -> Floats:
+        """Of each pool's rows in the sample itself."""
+        weights = np.ones(len(pools.sizes))
+        if self._is_balanced:
+            balance = _balance(segments, sizes)
+            pool = pools.of_segment[_present(segments, sizes)]
+            weights[pool[balance.kept]] = balance.weights[balance.kept]
+        return weights
+
+    def weights(self, segments: Segments, sizes: Ints, pools: Pools) -> Floats | None:
+        if not self.layout.strata:
+            return None
+        return self._own_weights(segments, sizes, pools) * self._allocation(pools.bounds, pools.sizes).boosts
 
     def sampler(self, column: Column, reading: Reading, runner: Runner) -> Callable[[Cells, Ints], Sampler]:
         def setup(cells: Cells, units: Ints) -> Sampler:
-            formula = self._formula(_scalings(column.surveys, units))
-            sampling = Sampling(
-                Design.of(reading.rows, cells.keys), runner, None, self.job.interval == "studentized"
+            formula, design = self._formula(column, units), Design.of(reading.rows, cells.keys)
+            whole = Allocation.plain(design.bounds, reading.rows.sizes)
+            batch = SumsEstimator(
+                Sampling(design, runner, whole, self.job.interval == "studentized"), formula
             )
-            batch = SumsEstimator(sampling, (), lambda _: formula)
             if not batch.is_linear:
                 costs = (cells.draws + 0.1 * reading.rows.sizes) * (1 + self.width // 8)
                 return Sampler(
@@ -99,28 +138,42 @@ class OnePassBootstrap(OnePass):
     def report(self, plan: Plan, partials: Sequence[Partial], runner: Runner) -> Report:
         job, m, arms = self.job, self.job.common.n_resamples, 1 + (self.layout.arm is not None)
         tables, shown = [], []
-        for column, partial in zip(plan.columns, partials):
-            pools, finish = column.pools, self._finish(_scalings(column.surveys))
-            sizes, draws = (fold(np.add, each, pools.bounds) for each in (pools.sizes, pools.draws))
+        groups = np.arange(len(plan.segments.streams))
+        for at, (column, partial) in enumerate(zip(plan.columns, partials)):
+            pools, finish = column.pools, self._finish(self._formula(column))
+            rows = plan.census.tallies[at].surveys["x"].size  # of each segment
+            allocation = self._allocation(pools.bounds, pools.sizes)
+            sizes, draws = (fold(np.add, each, pools.bounds) for each in (pools.sizes, allocation.nominal))
             units, terms = np.arange(len(sizes)), finish.formula.terms
-            totals = fold(np.add, add_by(pools.of_segment, partial.totals, len(pools.sizes)), pools.bounds)
+            totals = add_by(pools.of_segment, partial.totals, len(pools.sizes))
+            totals = fold(
+                np.add, totals * self._own_weights(plan.segments, rows, pools)[:, None], pools.bounds
+            )
             estimate = finish(totals, units, sizes)
             values = finish(partial.sums.reshape(-1, self.width), np.repeat(units, m), np.repeat(draws, m))
             values = values.reshape(len(units), m, estimate.shape[1])
             if arms == 2:
                 estimate, values = (combine(each[::2], each[1::2], terms) for each in (estimate, values))
-            notes = job.notes_for(pools.bounds, pools.sizes, pools.draws)
+            if self._is_balanced:
+                balance = _balance(plan.segments, rows)
+                notes, arm_rows = boot_notes.of_blocks(balance, reweighted=True), balance.arm_rows
+            else:
+                arm_rows = sizes.reshape(-1, arms)
+                notes = boot_notes.of_arms(arm_rows)
+            boot_notes.add_cells(notes, pools.bounds[::arms], allocation, self.layout)
             job.reject_undefined(estimate[:, :terms], notes)
             usable = np.flatnonzero(notes.usable)
             if job.common.distribution:
-                shown.append((job.long_form(values[usable, :, :terms], usable, estimate), notes))
+                table = job.long_form(values[usable, :, :terms], usable, estimate)
+                shown.append(Shown(placed(table, at, groups), groups, notes))
                 continue
             summary = job.summarizer(estimate, terms)
             found = summary.of_replicates(usable, values[usable])
             table = {
-                "n_obs": sizes.reshape(-1, arms).sum(axis=1),
+                "n_obs": arm_rows.sum(axis=1),
                 "n_missing": column.missing,
                 "bsmp_size": draws.reshape(-1, arms).sum(axis=1),
             }
-            tables.append(job.tabulate(found, summary.estimate, np.full(len(estimate), m), notes, table))
+            table = job.tabulate(found, summary.estimate, np.full(len(estimate), m), notes, table)
+            tables.append(placed(table, at, groups))
         return job.show(shown) if shown else job.report(tables)

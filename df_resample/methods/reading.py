@@ -93,10 +93,12 @@ class Reader:
         rows = Rows.stack([part.having(absent=np.isnan(part["x"])) for part in parts])
         return rows if rows["absent"].any() else None
 
-    def require_whole_clusters(self, rows: Rows, describe: Callable[[int], str]) -> None:
-        """Refuse a cluster that lies in two arms, or in two strata, of one group."""
+    def require_whole_clusters(
+        self, rows: Rows, describe: Callable[[int], str], in_one_arm: bool = True
+    ) -> None:
+        """Refuse a cluster that lies in two strata of one group, or in both its arms."""
         for role, where in ("arm", "both arms"), ("stratum", "several strata"):
-            if "cluster" not in rows or role not in rows:
+            if "cluster" not in rows or role not in rows or (role == "arm" and not in_one_arm):
                 continue
             ordered = rows.sorted_by(rows["cluster"])
             group, cluster, side = owners(rows.offsets), ordered["cluster"], ordered[role]

@@ -1,6 +1,6 @@
 """What the bootstraps share: their options, their flow and the schema of the OPDY macro (Opdyke 2010)."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -9,25 +9,38 @@ from typing import Any, Literal, NamedTuple, Self, TypeAlias, get_args
 import numpy as np
 
 from .. import options
+from ..boot.allocation import Allocation
+from ..boot.blocks import Blocks
 from ..boot.contrast import Contrast, split_arms
 from ..boot.estimator import Sampling
 from ..boot.exact import Resamples, exact_summaries, exact_values
 from ..boot.intervals import INTERVALS
 from ..boot.percentiles import column_name, tail_levels
 from ..boot.statistics import Statistic
-from ..boot.summary import BMEAN, FELL_BACK, UNDEFINED, Summary, defined
+from ..boot.summary import BMEAN, FELL_BACK, LOWER, UNDEFINED, UPPER, Summary, defined
 from ..design import Design
 from ..errors import ResampleValueError
 from ..frames.base import Column, Name, Nullable, Text
 from ..frames.groups import Groups
 from ..frames.rows import Rows, read_values
-from ..kernels.jit import Floats, Ints
+from ..kernels.jit import Flags, Floats, Ints
 from ..kernels.layout import sizes_of
-from ..kernels.segments import fold, owners, totals
+from ..kernels.segments import owners
 from ..limits import require_memory, require_time
 from ..options import Common, Layout
 from ..scheduler import Runner, Source, whole_rows
-from .jobs import DISTRIBUTION, Notes, Report, Table, ValuesJob, join, text_column
+from . import boot_notes
+from .jobs import (
+    DISTRIBUTION,
+    Notes,
+    Report,
+    Table,
+    ValuesJob,
+    doubtful_units,
+    join,
+    text_column,
+    unusable_units,
+)
 from .reading import Reader
 
 Interval: TypeAlias = Literal["percentile", "basic", "normal", "bca", "studentized"]
@@ -37,12 +50,27 @@ _DETAILS = ("estimate", "bias", "n_obs", "n_missing", "bsmp_size", "num_bsmps", 
 
 
 class Prepared(NamedTuple):
-    """One value column, ready to be resampled."""
+    """One value column of some groups, ready to be resampled. The rest has an entry for each of those."""
 
+    groups: Ints
     contrast: Contrast
     estimate: Floats
     notes: Notes
-    table: Table  # per group: n_obs, n_missing and bsmp_size
+    table: Table  # n_obs, n_missing and bsmp_size
+    describe: Callable[[int], str]
+
+
+class Shown(NamedTuple):
+    """The replicates of one value column of some groups."""
+
+    table: Table
+    groups: Ints
+    notes: Notes
+
+
+def placed(table: Table, column: int, groups: Ints) -> Table:
+    """A table of some groups, which numbers them from 0, as a part of the whole result."""
+    return table | {"group": groups[table["group"]], "column": np.full(len(table["group"]), column)}
 
 
 @dataclass(frozen=True)
@@ -107,51 +135,84 @@ class Bootstrap(ValuesJob):
         for name in self.values:
             values = read_values(groups, name, "x", runner)
             rows, missing = reader.sample(values, *others, extra=extra)
-            reader.require_whole_clusters(rows, groups.describe)
+            reader.require_whole_clusters(rows, groups.describe, in_one_arm=False)
             if self.statistic.name == "weighted_mean" and (rows["y"] < 0).any():
                 where = groups.describe(owners(rows.offsets)[rows["y"].argmin()])
                 raise ResampleValueError(f"Column {others[0].name!r} holds a negative weight in {where}.")
             yield rows, missing, values.rounded
 
-    def prepare(self, rows: Rows, missing: Ints, rounded: bool, groups: Groups, runner: Runner) -> Prepared:
-        two_arms, keys = self.layout.arm is not None, groups.streams(self.common.seed)
-        table = {"n_obs": rows.sizes, "n_missing": missing}
+    def prepare(
+        self, rows: Rows, missing: Ints, rounded: bool, groups: Groups, runner: Runner
+    ) -> list[Prepared]:
+        """Groups whose arms are drawn together are prepared apart from the others."""
         if self.method == "exact":
             rows = runner.call(rows.in_canonical_order, 200.0 * rows.offsets[-1])
-        if two_arms:
-            rows, keys = runner.call(lambda: split_arms(rows, keys), 50.0 * rows.offsets[-1])
-        design = runner.call(
-            lambda: Design.of(rows, keys),
-            100.0 * rows.offsets[-1] * bool(self.layout.strata or self.layout.cluster),
-        )
-        sampling = Sampling(design, runner, self.sample_size, self.interval == "studentized")
-        notes = self.notes_for(design.bounds, sizes_of(design.offsets), sampling.cells.draws)
-        if rounded:
-            notes.add(notes.usable, "its values were rounded to Float64; subtract an offset if that matters")
-        self.require_own_size(sampling.draws, design.slot_counts)
-        contrast = Contrast(
-            self.statistic.estimator(sampling, lambda unit: groups.describe(unit >> two_arms)), two_arms
-        )
-        estimate = contrast.estimate()
-        self.reject_undefined(estimate[:, : contrast.estimator.terms], notes)
-        return Prepared(contrast, estimate, notes, table | {"bsmp_size": contrast.per_group(sampling.draws)})
+        found = []
+        for some, mine, blocks in runner.call(lambda: self._parts(rows), self._design_cost(rows)):
+            prepared = self._prepare(some, mine, blocks, groups, runner)
+            prepared.table.update(n_obs=mine.sizes, n_missing=missing[some])
+            if rounded:
+                prepared.notes.add(
+                    prepared.notes.usable,
+                    "its values were rounded to Float64; subtract an offset if that matters",
+                )
+            found.append(prepared)
+        return found
 
-    def notes_for(self, bounds: Ints, slots: Ints, draws: Ints) -> Notes:
-        """From each cell's slots and draws. A unit is a group, or its control arm and its treatment arm in turn."""
-        sizes = fold(np.add, slots, bounds)
-        arms = sizes.reshape(-1, 1 if self.layout.arm is None else 2)
-        notes = Notes(len(arms))
-        notes.reject(arms.sum(axis=1) == 0, "all its values are missing")
-        notes.reject(arms[:, -1] == 0, "the treatment arm has no values")
-        notes.reject(arms[:, 0] == 0, "the control arm has no values")
-        if self.sample_size is not None and self.layout.strata:
-            due, cells = slots * self.sample_size / sizes[owners(bounds)], bounds[:: arms.shape[1]]
-            notes.reject(
-                totals(draws == 0, cells) > 0, "sample_size is too small to give every stratum a draw"
-            )
-            rounded = notes.usable & (totals(np.abs(draws - due) > 0.01 * due, cells) > 0)
-            notes.add(rounded, "the strata's shares of sample_size were rounded, which shifts their weights")
-        return notes
+    def _design_cost(self, rows: Rows) -> float:
+        return 100.0 * rows.offsets[-1] if self.layout.strata or self.layout.cluster else 0.0
+
+    def _parts(self, rows: Rows) -> list[tuple[Ints, Rows, Blocks | None]]:
+        every = np.arange(len(rows.sizes))
+        if self.layout.arm is None or not (self.layout.strata or self.layout.cluster):
+            return [(every, rows, None)]
+        blocks = Blocks(rows)
+        together = blocks.together
+        if together.all() or not together.any():
+            return [(every, rows, blocks)]
+        parts = [(some, rows.units(some)) for some in (every[together], every[~together])]
+        return [(some, mine, Blocks(mine)) for some, mine in parts]
+
+    def _prepare(
+        self, some: Ints, rows: Rows, blocks: Blocks | None, groups: Groups, runner: Runner
+    ) -> Prepared:
+        keys, cost = groups.streams(self.common.seed)[some], self._design_cost(rows)
+        together = blocks is not None and bool(blocks.together.any())
+        two_units = self.layout.arm is not None and not together
+        if blocks is not None:
+            rows = runner.call(lambda: blocks.resampled_rows(together, self.statistic.name == "mean"), cost)
+        if two_units:
+            rows, keys = runner.call(lambda: split_arms(rows, keys), 50.0 * rows.offsets[-1])
+        design, units = runner.call(lambda: Design.of(rows, keys), cost), 2 if two_units else 1
+        # Pairs are a plain sample of pairs, so they get the interval of their differences.
+        plain = blocks.all_matched if blocks is not None and together else np.zeros(design.count, bool)
+        allocation = self.allocation(design.bounds, sizes_of(design.offsets), ~plain)
+        sampling = Sampling(design, runner, allocation, self.interval == "studentized")
+
+        def describe(group: int) -> str:
+            return groups.describe(some[group])
+
+        if blocks is None:
+            notes = boot_notes.of_arms(design.slot_counts.reshape(-1, units))
+        else:
+            notes = boot_notes.of_blocks(blocks, self.statistic.takes_weights)
+        estimator = self.statistic.estimator(sampling, lambda unit: describe(unit // units), together)
+        contrast = Contrast(estimator, two_units)
+        estimate = contrast.estimate()
+        boot_notes.add_cells(notes, design.bounds[::units], allocation, self.layout)
+        self.reject_undefined(estimate[:, : estimator.terms], notes)
+        table = {"bsmp_size": contrast.per_group(sampling.sample_sizes)}
+        return Prepared(some, contrast, estimate, notes, table, describe)
+
+    def allocation(self, bounds: Ints, sizes: Ints, stratified: Flags) -> Allocation:
+        """From each cell's slots. With strata, the flagged units get replicates of unbiased variance."""
+        plain = Allocation.plain(bounds, sizes, self.sample_size)
+        self.require_own_size(plain.nominal, sizes)
+        if not self.layout.strata:
+            return plain
+        if not self.statistic.takes_weights:
+            return plain.with_bootknife(bounds, stratified)
+        return plain.with_rescaling(bounds, stratified, exact_shares=self.layout.arm is not None)
 
     def require_own_size(self, draws: Ints, sizes: Ints) -> None:
         if self.interval != "percentile" and (draws != sizes).any():
@@ -183,25 +244,26 @@ class Bootstrap(ValuesJob):
         return Summary(self.interval, self.confidence, estimate[:, :terms], variance, *for_bca)
 
     def run(self, groups: Groups, runner: Runner) -> Report:
-        each = (self.prepare(*sample, groups, runner) for sample in self.samples(groups, runner))
+        columns = (self.prepare(*sample, groups, runner) for sample in self.samples(groups, runner))
+        parts = ((column, prepared) for column, each in enumerate(columns) for prepared in each)
         if self.common.distribution:
-            return self.show([self.replicates(prepared, groups, runner) for prepared in each])
-        return self.report([self.summarize(prepared, groups, runner) for prepared in each])
+            return self.show([self.replicates(column, prepared, runner) for column, prepared in parts])
+        return self.report([self.summarize(column, prepared, runner) for column, prepared in parts])
 
-    def enumerated(self, prepared: Prepared, groups: Groups) -> dict[int, Resamples]:
+    def enumerated(self, prepared: Prepared) -> dict[int, Resamples]:
         usable = np.flatnonzero(prepared.notes.usable).tolist()
         found = {
-            group: Resamples(prepared.contrast, group, partial(groups.describe, group)) for group in usable
+            group: Resamples(prepared.contrast, group, partial(prepared.describe, group)) for group in usable
         }
         require_time(
             sum(each.cost for each in found.values()), "These exact bootstraps", 'Use method="monte_carlo".'
         )
         return found
 
-    def summarize(self, prepared: Prepared, groups: Groups, runner: Runner) -> Table:
-        contrast, estimate, notes, table = prepared
-        terms, used = contrast.estimator.terms, np.full(groups.count, self.common.n_resamples)
-        source = self.enumerated(prepared, groups) if self.method == "exact" else self.source(prepared)
+    def summarize(self, column: int, prepared: Prepared, runner: Runner) -> Table:
+        some, contrast, estimate, notes, table, _ = prepared
+        terms, used = contrast.estimator.terms, np.full(len(some), self.common.n_resamples)
+        source = self.enumerated(prepared) if self.method == "exact" else self.source(prepared)
         for_bca = (contrast.acceleration(), contrast.magnitude()) if self.interval == "bca" else ()
         summary = self.summarizer(estimate, terms, *for_bca)
         if isinstance(source, dict):
@@ -211,9 +273,8 @@ class Bootstrap(ValuesJob):
             parts = whole_rows(
                 runner, source, summary.of_replicates, np.flatnonzero(notes.usable), self.common.n_resamples
             )
-        return self.tabulate(
-            np.concatenate([np.empty((0, terms, 6)), *parts]), summary.estimate, used, notes, table
-        )
+        found = np.concatenate([np.empty((0, terms, 6)), *parts])
+        return placed(self.tabulate(found, summary.estimate, used, notes, table), column, some)
 
     def tabulate(self, found: Floats, estimate: Floats, used: Ints, notes: Notes, table: Table) -> Table:
         """A row per group and term, from the summaries `found` of the usable groups."""
@@ -228,11 +289,13 @@ class Bootstrap(ValuesJob):
         notes.add(
             fell_back, f"the {self.interval} interval is undefined here, so percentile limits are given"
         )
+        boot_notes.add_limits(notes, numbers[..., LOWER], numbers[..., UPPER], self.layout.arm is not None)
         per_group = table | {
             "group": np.arange(groups),
             "num_bsmps": used,
             "usable": notes.usable,
             "note": notes.text,
+            "caution": notes.cautions,
         }
         per_row = {name: np.repeat(column, terms) for name, column in per_group.items()}
         estimate = np.where(notes.usable[:, None], estimate, np.nan).ravel()
@@ -243,7 +306,7 @@ class Bootstrap(ValuesJob):
         }
 
     def report(self, tables: list[Table]) -> Report:
-        table = join([each | {"column": np.full(len(each["group"]), at)} for at, each in enumerate(tables)])
+        table = join(tables)
         usable, group, numbers = table["usable"], table["group"], table["numbers"]
         columns = self.labels(table) | dict(zip(self.summary, numbers.T), n_missing=table["n_missing"])
         if self.common.details:
@@ -257,19 +320,25 @@ class Bootstrap(ValuesJob):
                 "seed": self.seeds(len(group), self.method),
                 "note": text_column(table["note"]),
             }
-        return Report(group, columns, list(zip(group[~usable].tolist(), table["note"][~usable])))
+        unusable = list(zip(group[~usable].tolist(), table["note"][~usable]))
+        return Report(group, columns, unusable, doubtful_units(group, table["caution"]))
 
-    def replicates(self, prepared: Prepared, groups: Groups, runner: Runner) -> tuple[Table, Notes]:
-        contrast, estimate, notes, _ = prepared
+    def replicates(self, column: int, prepared: Prepared, runner: Runner) -> Shown:
+        some, contrast, estimate, notes, *_ = prepared
         terms, usable, m = contrast.estimator.terms, np.flatnonzero(notes.usable), self.common.n_resamples
         if self.method == "exact":
-            table = exact_values(self.enumerated(prepared, groups), terms, runner)
-            return table | {"observed": estimate[table["group"], table["term"]]}, notes
-        source = self.source(prepared)
-        drawn = np.concatenate(
-            [np.empty((0, contrast.estimator.width)), *runner.run(source.draw, *source.plan(usable, 0, m))]
-        )
-        return self.long_form(drawn[:, :terms].reshape(len(usable), m, terms), usable, estimate), notes
+            table = exact_values(self.enumerated(prepared), terms, runner)
+            table["observed"] = estimate[table["group"], table["term"]]
+        else:
+            source = self.source(prepared)
+            drawn = np.concatenate(
+                [
+                    np.empty((0, contrast.estimator.width)),
+                    *runner.run(source.draw, *source.plan(usable, 0, m)),
+                ]
+            )
+            table = self.long_form(drawn[:, :terms].reshape(len(usable), m, terms), usable, estimate)
+        return Shown(placed(table, column, some), some, notes)
 
     def long_form(self, values: Floats, groups: Ints, estimate: Floats) -> Table:
         """A row for each defined value of groups × replicates × terms."""
@@ -279,13 +348,11 @@ class Bootstrap(ValuesJob):
         rows = {"group": groups[at], "term": term, "replicate": replicate + 1, "value": values[kept]}
         return rows | {"weight": 1 / kept.sum(axis=2)[at, term], "observed": estimate[groups[at], term]}
 
-    def show(self, parts: list[tuple[Table, Notes]]) -> Report:
-        table = join(
-            [each | {"column": np.full(len(each["group"]), at)} for at, (each, _) in enumerate(parts)]
-        )
-        unusable = [
-            (int(group), notes.text[group]) for _, notes in parts for group in np.flatnonzero(~notes.usable)
-        ]
+    def show(self, parts: list[Shown]) -> Report:
+        table = join([part.table for part in parts])
         return Report(
-            table["group"], self.labels(table) | {name: table[name] for name in DISTRIBUTION}, unusable
+            table["group"],
+            self.labels(table) | {name: table[name] for name in DISTRIBUTION},
+            [each for part in parts for each in unusable_units(part.groups, part.notes)],
+            [each for part in parts for each in doubtful_units(part.groups, part.notes.cautions)],
         )

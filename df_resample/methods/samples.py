@@ -83,7 +83,7 @@ class Samples(Job):
         instead = "Lower n_resamples or sample_size, or give bootstrap() a callable: it keeps no samples."
         require_memory(needed, f"About {kept:,.0f} sampled rows", instead)
         require_time(_DRAW_NS * m * n.sum(dtype=float), f"{m:,} samples of this size", instead)
-        cells = Cells(np.arange(groups.count + 1), groups.offsets, n, n, groups.streams(self.common.seed))
+        cells = Cells(np.arange(groups.count + 1), groups.offsets, n, 0 * n, groups.streams(self.common.seed))
         input_row, height = groups.arrange(np.arange(groups.frame.height)), groups.frame.height
 
         def work(batch: Batch) -> Ints:

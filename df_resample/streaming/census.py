@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ..boot.orthogonal import Triangles
 from ..frames import wrap
 from ..frames.groups import Groups
 from ..frames.rows import Rows
@@ -21,6 +22,7 @@ class Reading(NamedTuple):
 
     rows: Rows
     missing: Ints
+    regressors: Sequence[str] = ()  # their roles, in a regression
 
     def fingerprint(self) -> Words:
         """Per segment; it changes with any value, or with either count."""
@@ -37,6 +39,7 @@ class Tally(NamedTuple):
     surveys: dict[str, Survey]  # by role
     missing: Ints
     fingerprints: Words
+    triangles: Triangles | None
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,8 @@ class Census:
             surveys = {
                 role: Survey.of(x, reading.rows.offsets, runner) for role, x in reading.rows.columns.items()
             }
-            tallies.append(Tally(surveys, reading.missing, reading.fingerprint()))
+            triangles = Triangles.of(reading.rows, reading.regressors, runner) if reading.regressors else None
+            tallies.append(Tally(surveys, reading.missing, reading.fingerprint(), triangles))
         return cls(segments.streams(0), segments.key_frame(), tallies)
 
     @classmethod
@@ -71,7 +75,11 @@ class Census:
             }
             missing = fold(np.add, np.concatenate([each.missing for each in column])[order], offsets)
             prints = fold(np.add, np.concatenate([each.fingerprints for each in column])[order], offsets)
-            tallies.append(Tally(surveys, missing, prints))
+            factored = [each.triangles for each in column if each.triangles is not None]
+            triangles = (
+                Triangles(*map(np.concatenate, zip(*factored))).pooled(order, offsets) if factored else None
+            )
+            tallies.append(Tally(surveys, missing, prints, triangles))
         return cls(ids, wrap(parts[0].keys).gather([part.keys for part in parts], order[starts]), tallies)
 
     def find(self, ids: Words) -> Ints | None:

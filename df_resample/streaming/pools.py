@@ -35,6 +35,7 @@ class Pools:
     draws: Ints
     keys: Words
     with_replacement: bool
+    weights: Floats | None = None  # of each pool's draws
 
     def rows_in(self, segments: Ints, sizes: Ints) -> Ints:
         """The rows that each pool has in these segments."""
@@ -128,6 +129,8 @@ class Budget:
                     used[some], np.full(len(some), first), count * np.arange(len(some) + 1), taken.ravel()
                 )
                 sums = sampler.draw(batch).reshape(len(some), count, -1)[..., :width]
+                if self.pools.weights is not None:
+                    sums = sums * self.pools.weights[mine[some], None, None]
                 target = units[used[some]]
                 turn = np.arange(len(some)) - np.searchsorted(target, target)
                 for each in range(turn.max() + 1):  # a unit's segments in order, so that floats add alike
