@@ -52,13 +52,6 @@ def signed_square_of_welch(t, c):
     return difference * abs(difference) / error if error else float("inf") * difference if difference else 0
 
 
-def distance(t, c):
-    return max(
-        abs(Fraction(sum(v <= x for v in t), len(t)) - Fraction(sum(v <= x for v in c), len(c)))
-        for x in t + c
-    )
-
-
 def relabellings(labels, strata=None):
     """Every distinct way to permute the labels within strata."""
     blocks = (
@@ -84,21 +77,53 @@ def split(x, labels, order="TC"):
     return [[value for value, label in zip(x, labels) if label == arm] for arm in order]
 
 
-def two_sample(x, labels, statistic, strata=None):
-    x = scores(typed(x), RULES[statistic]) if statistic in RULES else typed(x)
-    measure = {
-        "welch_t": signed_square_of_welch,
-        "median": lambda t, c: median(t) - median(c),
-        "ks": distance,
-    }
-    function = measure.get(statistic, lambda t, _: sum(t))
-    values = [function(*split(x, each)) for each in relabellings(labels, strata)]
-    observed = function(*split(x, labels))
-    return (
-        upper_tail(values, observed)
-        if statistic == "ks"
-        else tails(values, observed, 0 if statistic in measure else None)
+def aligned(x, strata, centre):
+    centres = {each: centre([v for v, s in zip(x, strata) if s == each]) for each in set(strata)}
+    return [value - centres[s] for value, s in zip(x, strata)]
+
+
+def weighted_median(weighted):
+    """Of (value, weight) pairs: midway between the least and the greatest value that halves the weight."""
+    half = sum(weight for _, weight in weighted) / 2
+    lower = min(v for v, _ in weighted if sum(w for other, w in weighted if other <= v) >= half)
+    upper = max(v for v, _ in weighted if sum(w for other, w in weighted if other >= v) >= half)
+    return (lower + upper) / 2
+
+
+def weighted_distance(t, c):
+    def below(arm, x):
+        return sum(w for v, w in arm if v <= x) / sum(w for _, w in arm)
+
+    return max(abs(below(t, x) - below(c, x)) for x, _ in t + c)
+
+
+def two_sample(x, labels, statistic, strata=None, clusters=None):
+    """`labels`, `strata` and `clusters` have an entry for each row."""
+    strata, clusters = strata or [0] * len(x), clusters or range(len(x))
+    mixed = {s for s in strata if len({label for label, each in zip(labels, strata) if each == s}) == 2}
+    x, labels, strata, clusters = zip(
+        *(row for row in zip(typed(x), labels, strata, clusters) if row[2] in mixed)
     )
+    slots = {cluster: (label, s) for cluster, label, s in zip(clusters, labels, strata)}
+    share = {s: mean(Fraction(label == "T") for label, each in slots.values() if each == s) for s in mixed}
+    if statistic in (*RULES, "median", "ks"):
+        x = aligned(x, strata, median)
+    if statistic in RULES:
+        x = scores(x, RULES[statistic])
+    if statistic not in ("median", "ks"):
+        x = aligned(x, strata, mean)
+
+    def value(arms):
+        if statistic not in ("median", "ks"):
+            t, c = split(x, arms)
+            return signed_square_of_welch(t, c) if statistic == "welch_t" else mean(t) - mean(c)
+        weights = [1 - share[s] if arm == "T" else share[s] for arm, s in zip(arms, strata)]
+        t, c = split(list(zip(x, weights)), arms)
+        return weighted_distance(t, c) if statistic == "ks" else weighted_median(t) - weighted_median(c)
+
+    arrangements = (dict(zip(slots, each)) for each in relabellings(*zip(*slots.values())))
+    values = [value([arm[cluster] for cluster in clusters]) for arm in arrangements]
+    return upper_tail(values, value(labels)) if statistic == "ks" else tails(values, value(labels), 0)
 
 
 def sum_test(treatment, control):

@@ -87,7 +87,7 @@ def test_westfall_young_matches_brute_force(rng, monkeypatch, groups, adjust, st
 
 def test_columns_with_different_gaps_are_permuted_together(rng):
     x = rng.normal(size=(10, 1)) + 0.3 * rng.normal(size=(10, 3)) + (np.arange(10) < 5)[:, None]
-    x[[0, 7, 3], [0, 0, 1]] = np.nan
+    x[[0, 7, 3, 9], [0, 0, 1, 2]] = np.nan
     t = [
         stats.ttest_ind(x[list(rows)], np.delete(x, rows, 0), equal_var=False, nan_policy="omit").statistic
         for rows in combinations(range(10), 5)
@@ -96,7 +96,8 @@ def test_columns_with_different_gaps_are_permuted_together(rng):
     raw = table(x, 5).resample.permutation_test(["v0", "v1", "v2"], **options)
     result = table(x, 5).resample.permutation_test(["v0", "v1", "v2"], adjust="maxT", **options)
     assert result.select(raw.columns).equals(raw)
-    assert result["p_both_adj"].to_list() == pytest.approx(list(brute_force(np.array(t), "maxT", True))[2])
+    # With gaps, t has no known scale, so each column's is judged by its own arrangements.
+    assert result["p_both_adj"].to_list() == pytest.approx(list(brute_force(np.array(t), "minP", True))[2])
 
 
 CALLS = [

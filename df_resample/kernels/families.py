@@ -21,6 +21,19 @@ def standardize(values: Array, wholes: Ints, parts: Floats, scales: Floats) -> F
 
 
 @kernel
+def temper(rows: Floats, freedom: Floats) -> None:
+    """Row by row, t becomes t sqrt((v + 1) / (v + t^2)), for v degrees of freedom; infinitely many change nothing.
+
+    That undoes Student's transformation of a standardized sum, and keeps an infinite t finite.
+    """
+    for j in range(len(rows)):
+        row, v = rows[j], freedom[j]
+        for r in range(len(row) if v < np.inf else 0):
+            t = min(max(row[r], -1e100), 1e100)
+            row[r] = t * np.sqrt((v + 1) / (v + t * t)) if row[r] == row[r] else np.nan
+
+
+@kernel
 def climb(rows: Floats, order: Ints, tail: int, running: Floats, thresholds: Floats) -> Ints:
     """Take the rows in order into each replicate's running maximum, which ignores NaN.
 

@@ -72,7 +72,10 @@ def between_arms(
 
 @inline
 def product(x: int, y: int, scale: float) -> int:
-    """A term as an integer, so that its sums do not depend on their order. It is exact if the scale is 1."""
+    """A term as an integer, so that its sums do not depend on their order. It is exact if the scale is 1.
+
+    The caller's scale keeps every sum of terms within 2**60.
+    """
     return x * y if scale == 1 else int(np.rint(x * scale * y))
 
 
@@ -91,13 +94,13 @@ def cross_products(arranged: Array, slots: Ints, units: Ints, x: Ints, y: Ints, 
 
 
 @inline
-def _twice_median(kept: Array, size: int) -> int:
+def _twice_median(kept: Floats, size: int) -> float:
     return kept[(size - 1) // 2] + kept[size // 2]
 
 
 @kernel
 def median_differences(
-    arranged: Array, slots: Ints, units: Ints, x: Array, whose: Ints, offsets: Ints
+    arranged: Array, slots: Ints, units: Ints, x: Floats, whose: Ints, offsets: Ints
 ) -> Floats:
     """Treatment's median less control's. x is sorted within units, and `whose` gives each row's slot."""
     out, at, kept = np.full(len(units), np.nan), 0, np.empty((2, 0), x.dtype)
@@ -117,7 +120,10 @@ def median_differences(
 
 @kernel
 def largest_gaps(arranged: Array, slots: Ints, units: Ints, x: Floats, whose: Ints, offsets: Ints) -> Floats:
-    """The Kolmogorov-Smirnov distance. It is one division of integers, so equal distances tie."""
+    """The Kolmogorov-Smirnov distance. It is one division of integers, so equal distances tie.
+
+    None of them passes the square of the unit's rows.
+    """
     out, at = np.empty(len(units)), 0
     for r, unit in enumerate(units):
         top, end, base = offsets[unit], offsets[unit + 1], at - slots[unit]
@@ -128,6 +134,62 @@ def largest_gaps(arranged: Array, slots: Ints, units: Ints, x: Floats, whose: In
             lead += arranged[np.uint64(base + whose[row])] * (end - top) - treated
             largest = max(largest, abs(lead) if x[row] != x[row + 1] else 0)
         out[r], at = largest / (treated * (end - top - treated)), at + slots[unit + 1] - slots[unit]
+    return out
+
+
+@inline
+def _arm_weights(mine: Array, whose: Ints, first: int, weights: Ints) -> tuple[int, int]:
+    """The weight of control, and of treatment. A row has one for either arm; a unit's add up to at most 2**60."""
+    control = treated = 0
+    for i in range(len(whose)):
+        arm = mine[np.uint64(whose[i] - first)]
+        control += (1 - arm) * weights[i, 0]
+        treated += arm * weights[i, 1]
+    return control, treated
+
+
+@kernel
+def weighted_median_differences(
+    arranged: Array, slots: Ints, units: Ints, x: Floats, whose: Ints, offsets: Ints, weights: Ints
+) -> Floats:
+    """Where a row ends at half of its arm's weight, the median lies midway to the next.
+
+    Each weight was rounded down, so a half is met to within the number of rows.
+    """
+    out, at = np.full(len(units), np.nan), 0
+    ahead, lower, upper = np.empty(2, np.int64), np.empty(2), np.empty(2)
+    for r, unit in enumerate(units):
+        top, end, mine = offsets[unit], offsets[unit + 1], arranged[at:]
+        ahead[0], ahead[1] = _arm_weights(mine, whose[top:end], slots[unit], weights[top:end])
+        at += slots[unit + 1] - slots[unit]
+        if min(ahead[0], ahead[1]) == 0:
+            continue
+        for row in range(top, end):  # `ahead` is the arm's weight from this row on, less that before it
+            arm = np.uint64(mine[np.uint64(whose[row] - slots[unit])])
+            lower[arm] = x[row] if ahead[arm] > end - top else lower[arm]
+            upper[arm] = x[row] if ahead[arm] >= top - end else upper[arm]
+            ahead[arm] -= 2 * weights[row, arm]
+        out[r] = ((lower[1] + upper[1]) - (lower[0] + upper[0])) / 2
+    return out
+
+
+@kernel
+def weighted_largest_gaps(
+    arranged: Array, slots: Ints, units: Ints, x: Floats, whose: Ints, offsets: Ints, weights: Ints
+) -> Floats:
+    """The largest distance between the arms' weighted distribution functions."""
+    out, at = np.empty(len(units)), 0
+    for r, unit in enumerate(units):
+        top, end, mine = offsets[unit], offsets[unit + 1], arranged[at:]
+        all_control, all_treated = _arm_weights(mine, whose[top:end], slots[unit], weights[top:end])
+        control, treated, largest = 0, 0, 0.0
+        for row in range(top, end - 1):
+            arm = mine[np.uint64(whose[row] - slots[unit])]
+            control += (1 - arm) * weights[row, 0]
+            treated += arm * weights[row, 1]
+            lead = float(treated) * all_control - float(control) * all_treated
+            largest = max(largest, abs(lead) if x[row] != x[row + 1] else 0.0)
+        out[r], at = largest / (float(all_treated) * all_control), at + slots[unit + 1] - slots[unit]
     return out
 
 

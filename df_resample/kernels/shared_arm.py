@@ -41,6 +41,7 @@ def _add_at_most(edges: Ints, places: Ints, lows: Ints, out: Ints) -> None:
 def sums(scores: Ints, ranked: Floats, pairs: Pairs, batch: Batch, prints: Words) -> Ints:
     """Two rows: each replicate's sum of scores, and of squares. Replicate -1 is the small arm itself.
 
+    A pair's absolute scores about its origin add up to about 2**61 at most, and its scaled squares to 2**60.
     Fingerprints are added to `prints`, unless it is empty.
 
     If `ranked` holds the values, sorted within arms, then `scores` are twice the midranks within arms,

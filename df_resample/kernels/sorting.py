@@ -42,10 +42,15 @@ def sorted_within(x: Array, offsets: Ints) -> Array:
 
 
 @kernel
-def merge_near(x: Ints, offsets: Ints, slack: Ints) -> Ints:
-    """In sorted segments, give each value that of the first of its run. No run is wider than the slack."""
+def merge_near(x: Array, offsets: Ints, slack: Array) -> Array:
+    """In sorted segments, give each value that of the first of its run.
+
+    A value joins a run if it is within its own slack of the first, or within the first one's.
+    """
     out = x.copy()
     for s in range(len(offsets) - 1):
+        first = offsets[s]
         for i in range(offsets[s] + 1, offsets[s + 1]):
-            out[i] = out[i - 1] if x[i] - out[i - 1] <= slack[s] else x[i]
+            first = first if x[i] - x[first] <= max(slack[i], slack[first]) else i
+            out[i] = x[first]
     return out

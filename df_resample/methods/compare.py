@@ -96,7 +96,7 @@ class Comparison(PermutationTest):
         arms, in_step = self.stacked(reader, runner)
         units = PairUnits(pairing, arms, len(self.values), groups.streams(self.common.seed))
         rest, effort = np.arange(len(units.keys)), self.options.effort(self.common.n_resamples)
-        if in_step is None and (found := units.sharing(self.options.statistic, effort, runner)):
+        if found := units.sharing(self.options.statistic, effort, in_step, runner):
             rest = np.delete(rest, found[0])
             yield found[1]
 

@@ -11,9 +11,9 @@ import pandas as pd
 from ..errors import ResampleWarning, warn
 from ..frames import wrap
 from ..frames.groups import Groups
-from ..permute.adjust import adjust
 from ..scheduler import Runner
 from ..streaming.pools import Partial
+from .families import adjusted_apart
 from .jobs import Job, Result
 from .one_pass import OnePass, Plan
 from .testing import ADJUSTED, P_VALUES, Test
@@ -137,10 +137,13 @@ def _gather(job: Job, results: list[Result]) -> Result:
     with _runner(job) as runner:
         order = Groups(wrap(frame), job.common.by, runner).arrange(np.arange(len(frame)))
     frame = frame.take(order).reset_index(drop=True)
+    cautions: list[str] = []
     if isinstance(job, Test) and job.options.adjust and ADJUSTED[0] not in frame:
-        found = adjust(frame[list(P_VALUES)].to_numpy(), np.zeros(len(frame), np.int64), job.options.adjust)
+        raw, used = frame[list(P_VALUES)].to_numpy(), frame["num_psmps"].to_numpy(float, na_value=np.nan)
+        one_family = np.zeros(len(frame), np.int64)
+        found, cautions = adjusted_apart(raw, used, one_family, job.options, job.common.n_resamples)
         frame = frame.assign(**dict(zip(ADJUSTED, found.T)))[[*job.common.by, *job.outputs]]
-    return Result.of_parts(frame, results)
+    return Result.of_parts(frame, results, cautions)
 
 
 def _in_one_pass(passes: OnePass, df: Any) -> Any:

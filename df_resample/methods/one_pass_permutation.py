@@ -1,6 +1,7 @@
 """The permutation test of the sum, in one pass (simultaneous Bebbington; Opdyke 2013)."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,20 +9,21 @@ from ..errors import ResampleValueError
 from ..frames.arms import TREATMENT
 from ..frames.groups import Groups
 from ..frames.rows import read_values
-from ..kernels.jit import Ints
-from ..kernels.layout import Batch, Cells
-from ..kernels.segments import fold
+from ..kernels.jit import Array, Ints
+from ..kernels.layout import Batch, Cells, offsets_of, sizes_of
+from ..kernels.segments import fold, owners, positions, totals
 from ..kernels.tally import count_tails
 from ..limits import require_memory
 from ..options import Layout
-from ..permute.scores import BLURRED, Grid
+from ..permute import strata
+from ..permute.scores import BLURRED, Grid, Survey
 from ..permute.sums import Expectation, sum_cuts
 from ..permute.tails import ONE_PASS, Tails
 from ..samplers import SubsetSums
 from ..scheduler import Runner
-from ..streaming.census import Reading
+from ..streaming.census import Census, Reading
 from ..streaming.pools import Partial, Sampler
-from .jobs import Notes, Report, Table, join, unusable_units
+from .jobs import Notes, Report, Table, doubtful_units, join, unusable_units
 from .one_pass import Column, OnePass, Plan, add_by
 from .reading import Reader
 from .testing import Test, arm_sizes
@@ -54,9 +56,16 @@ class OnePassPermutation(OnePass):
     def draws(self, bounds: Ints, sizes: Ints, treated: Ints) -> Ints:
         return treated
 
+    def plan(self, partitions: Sequence[Census], runner: Runner) -> Plan:
+        plan = super().plan(partitions, runner)
+        tallies = plan.census.tallies
+        return plan._replace(
+            columns=[_by_stratum(column, tally.surveys["x"]) for column, tally in zip(plan.columns, tallies)]
+        )
+
     def sampler(self, column: Column, reading: Reading, runner: Runner) -> Callable[[Cells, Ints], Sampler]:
-        def setup(cells: Cells, units: Ints) -> Sampler:
-            grid = Grid.of(column.surveys["x"]).take(units)
+        def setup(cells: Cells, pools: Ints) -> Sampler:
+            grid = Grid.of(column.surveys["group"])._replace(centre=column.surveys["x"].centre).take(pools)
             scores = grid.apply(reading.rows["x"], cells.offsets, runner)
             totals = fold(np.add, scores, cells.offsets)
             sums = SubsetSums(scores, totals, cells, self.job.common.n_resamples, runner, shared_out=True)
@@ -69,36 +78,51 @@ class OnePassPermutation(OnePass):
         table = join([table for table, _ in parts])
         if not self.job.common.distribution:
             return self.job.report(table, [], runner)
-        unusable = [
-            each for _, notes in parts for each in unusable_units(np.arange(len(notes.usable)), notes)
-        ]
-        return Report(table["group"], self.job.labels(table) | dict(table), unusable)
+        unusable, doubtful, groups = [], [], np.arange(len(plan.segments.streams))
+        for _, notes in parts:
+            unusable += unusable_units(groups, notes)
+            doubtful += doubtful_units(groups, notes.cautions)
+        return Report(table["group"], self.job.labels(table) | dict(table), unusable, doubtful)
 
     def _tested(self, at: int, plan: Plan, partial: Partial) -> tuple[Table, Notes]:
-        column, (group, _, role, _), m = plan.columns[at], plan.segments, self.job.common.n_resamples
-        pools, grid = column.pools, Grid.of(column.surveys["x"])
-        treated, size, mixed = (
-            fold(np.add, each, pools.bounds)
-            for each in (pools.draws, pools.sizes, np.minimum(pools.draws, pools.sizes - pools.draws))
-        )
-        notes, every = Notes(len(size)), np.arange(len(size))
+        column, segments, m = plan.columns[at], plan.segments, self.job.common.n_resamples
+        pools, every = column.pools, np.arange(len(segments.streams))
+        kept = pools.of_segment >= 0
+        pool_groups = np.empty(len(pools.sizes), np.int64)
+        pool_groups[pools.of_segment[kept]] = segments.group[kept]
+        bounds = offsets_of(np.bincount(pool_groups, minlength=len(every)))
+        grid = Grid.of(column.surveys["x"].as_strata(bounds))
+        treated, size = fold(np.add, pools.draws, bounds), fold(np.add, pools.sizes, bounds)
+        weight = strata.total_weights(pools.draws, pools.sizes, bounds)
+
+        notes = Notes(len(every))
         table = arm_sizes(treated, size - treated, notes) | {
             "group": every,
             "column": 0 * every + at,
             "n_missing": column.missing,
         }
-        notes.reject(mixed == 0, "no stratum holds both arms")
-        notes.add(grid.blurred & notes.usable, BLURRED)
+        notes.reject(weight == 0, "no stratum holds both arms")
+        left_out = ~kept & (segments.role <= TREATMENT) & (plan.census.tallies[at].surveys["x"].size > 0)
+        notes.add(notes.usable & np.isin(every, segments.group[left_out]), strata.LEFT_OUT)
+        notes.caution(grid.blurred, BLURRED)
+
+        # The scores of a group's strata share one grid, so all their sums lie within `ROOM`.
         totals, sums = add_by(pools.of_segment, partial.totals[:, 0], len(pools.sizes)), partial.sums[..., 0]
-        observed = add_by(np.where(role == TREATMENT, group, -1), partial.totals[:, 0], len(size))
-        slack = grid.slack(2 * table["n_psamp"])
+        if (sizes_of(bounds) != 1).any():
+            sums = fold(np.add, sums, bounds)
+        treated_groups = np.where(kept & (segments.role == TREATMENT), segments.group, -1)
+        observed = add_by(treated_groups, partial.totals[:, 0], len(every))
+        mean, slack = (
+            Expectation.of(totals, pools.draws, pools.sizes, bounds),
+            grid.slack(2 * table["n_psamp"]),
+        )
         with np.errstate(all="ignore"):
-            estimate = grid.step * (
-                observed / treated - (fold(np.add, totals, pools.bounds) - observed) / (size - treated)
-            )
-            origin, step = treated * grid.centre + grid.step * observed, grid.step
+            estimate = grid.step * mean.excess(observed, every) / weight
             if self.job.options.statistic == "mean":
-                origin, step = estimate, step * (1 / treated + 1 / (size - treated))
+                origin, step = estimate, grid.step / weight
+            else:
+                levels = fold(np.add, pools.draws * column.surveys["x"].centre, bounds)
+                origin, step = levels + grid.step * observed, grid.step
         if self.job.common.distribution:
             require_memory(100.0 * sums.size, f"{sums.size:,} replicates", "Lower n_resamples.")
             unit, change = np.repeat(every[notes.usable], m), (sums - observed[:, None])[notes.usable].ravel()
@@ -112,10 +136,36 @@ class OnePassPermutation(OnePass):
                 "value": origin[unit] + step[unit] * change * (np.abs(change) > slack[unit]),
                 "observed": origin[unit],
             }, notes
-        cuts = sum_cuts(observed, Expectation.of(totals, pools.draws, pools.sizes, pools.bounds), slack)
-        tails = Tails.empty(len(size))
-        tails.counts[:] = count_tails(
-            sums.ravel(), cuts, Batch(every, 0 * every, m * np.arange(len(size) + 1))
-        )[:, :4]
-        tails.methods[notes.usable], tails.used[:] = ONE_PASS, m
+        tails, batch = Tails.empty(len(every)), Batch(every, 0 * every, m * np.arange(len(every) + 1))
+        tails.record(every, count_tails(sums.ravel(), sum_cuts(observed, mean, slack), batch))
+        tails.methods[notes.usable] = ONE_PASS
         return self.job.tabulate(table | {"estimate": estimate}, notes, tails), notes
+
+
+def _by_stratum(column: Column, segments: Survey) -> Column:
+    """The plan with each stratum as a unit, to be scored from its own centre, and without those that lack an arm.
+
+    Its surveys are then by stratum: "x" is the stratum's own, and "group" that of its group.
+    """
+    pools = column.pools
+    kept = strata.worth_keeping(pools.draws, pools.sizes, pools.bounds)
+    bounds, count = offsets_of(totals(kept, pools.bounds)), np.count_nonzero(kept)
+    pool = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1)[pools.of_segment]
+    keys = pools.keys[
+        pools.bounds[owners(bounds)] + positions(bounds)
+    ]  # as if the others had never been there
+    members = np.flatnonzero(pool >= 0)[np.argsort(pool[pool >= 0], kind="stable")]
+    own = segments.pooled(members, offsets_of(np.bincount(pool[members], minlength=count)))
+    of_group: list[Array] = [each[owners(bounds)] for each in own.as_strata(bounds)]
+    return column._replace(
+        pools=replace(
+            pools,
+            of_segment=pool,
+            bounds=np.arange(count + 1),
+            sizes=pools.sizes[kept],
+            draws=pools.draws[kept],
+            keys=keys,
+        ),
+        surveys={"x": own, "group": Survey(*of_group)},
+        ends=column.ends[:, kept],
+    )

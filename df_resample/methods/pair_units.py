@@ -8,11 +8,11 @@ from ..frames.rows import Rows
 from ..kernels.generator import derive
 from ..kernels.jit import Array, Flags, Ints, Words
 from ..kernels.layout import offsets_of
-from ..kernels.segments import owners
+from ..kernels.segments import owners, totals
 from ..kernels.tours import Parts, arrangements
 from ..permute import shared
 from ..permute.engine import Effort
-from ..permute.scores import Scores
+from ..permute.scores import BLURRED, lost_digits
 from ..permute.tails import EXACT
 from ..scheduler import Runner
 from .jobs import Notes, Table
@@ -26,18 +26,18 @@ class PairUnits:
     """`arms` has a unit for each column and arm, column by column."""
 
     def __init__(self, pairing: Pairing, arms: Units, columns: int, streams: Words) -> None:
-        self._pairing, self._columns = pairing, columns
-        self._column, pair = np.divmod(np.arange(columns * len(pairing.groups)), max(len(pairing.groups), 1))
-        self._first_arms = np.arange(columns) * (pairing.arms.count + 1)
+        self._columns = columns
+        column, pair = np.divmod(np.arange(columns * len(pairing.groups)), max(len(pairing.groups), 1))
+        first_arms = np.arange(columns) * (pairing.arms.count + 1)
         self.rows = self.padded(arms.rows)
-        self.control = self._first_arms[self._column] + pairing.control[pair]
-        self.treated = self._first_arms[self._column] + pairing.treated[pair]
+        self.control = first_arms[column] + pairing.control[pair]
+        self.treated = first_arms[column] + pairing.treated[pair]
         group, missing = pairing.groups[pair], self._pad(arms.table["n_missing"])
         self.keys = derive(derive(streams[group], pairing.control_hashes[pair]), pairing.treated_hashes[pair])
         self._table = {
             "group": group,
             "cohort": pair,
-            "column": self._column << COLUMN_SHIFT | pair,
+            "column": column << COLUMN_SHIFT | pair,
             "n_missing": missing[self.control] + missing[self.treated] + pairing.unlabelled[group],
             "control": pairing.control_rows[pair],
             "treatment": pairing.treated_rows[pair],
@@ -66,26 +66,36 @@ class PairUnits:
         sampled = effort.methods(lambda: arrangements(parts)[0], len(treated)) != EXACT
         return shared.worth_sharing(treated, controls) & sampled
 
-    def sharing(self, statistic: object, effort: Effort, runner: Runner) -> tuple[Ints, Block] | None:
-        """The units that need no copy, with their block; None if there are none."""
-        if statistic not in shared.STATISTICS or set(self.rows.columns) != {"x"}:
+    def _plain_arms(self, in_step: Rows | None) -> Flags:
+        """The arms whose floats hold all their digits, and which have the same rows in every column."""
+        plain = ~lost_digits(self.rows["x"], self.rows.offsets, self.rows.columns.get("x_exact"))
+        if in_step is not None and "absent" in in_step:
+            plain &= self._pad(totals(in_step["absent"], in_step.offsets)) == 0
+        return plain
+
+    def sharing(
+        self, statistic: object, effort: Effort, in_step: Rows | None, runner: Runner
+    ) -> tuple[Ints, Block] | None:
+        """The units that need no copy, with their block; None if there are none.
+
+        Sharing draws other digits than copying, so the choice looks at a pair's own two arms alone.
+        """
+        if statistic not in shared.STATISTICS or "stratum" in self.rows or "cluster" in self.rows:
             return None
         if not (worth := self._worth_sharing(effort)).any():
             return None
-        bounds, sizes = self._pairing.bounds, self.rows.sizes
-        ends = np.append(np.add.outer(self._first_arms, bounds[:-1]), len(sizes))
-        scores = Scores.of(self.rows["x"], self.rows.offsets[ends], runner)  # one grid for a group's arms
-        owner = self._column * (len(bounds) - 1) + self._table["group"]
-        worth &= ~scores.grid.coarse[owner]  # an outlier elsewhere must not cost a pair its digits
-        units = np.flatnonzero(np.tile(worth.reshape(self._columns, -1).all(axis=0), self._columns))
-        if not len(units):
-            return None
-        pairs, grid = (self.control[units], self.treated[units]), scores.grid.take(owner[units])
+        plain = self._plain_arms(in_step)
+        worth &= plain[self.control] & plain[self.treated]
         with np.errstate(all="ignore"):
-            null = shared.SharedNull(
-                str(statistic), self.rows, scores.values, grid, pairs, self.keys[units], runner
-            )
-        notes = Notes(len(units))
+            scorer = (shared.RankScorer if statistic == "wilcoxon" else shared.GridScorer)(self.rows, runner)
+            worth[worth] = scorer.serves(self.control[worth], self.treated[worth])
+            units = np.flatnonzero(np.tile(worth.reshape(self._columns, -1).all(axis=0), self._columns))
+            if not len(units):
+                return None
+            control, treated = self.control[units], self.treated[units]
+            null = shared.SharedNull(str(statistic), scorer.arms(control, treated), self.keys[units], runner)
+        notes, sizes = Notes(len(units)), self.rows.sizes
         notes.reject(np.isnan(null.observed), "Welch's t needs two values in each arm")
-        known = arm_sizes(sizes[pairs[1]], sizes[pairs[0]], notes) | {"estimate": null.estimate}
+        notes.caution(null.blurred, BLURRED)
+        known = arm_sizes(sizes[treated], sizes[control], notes) | {"estimate": null.estimate}
         return units, Block(null, notes, self.table(units) | known)

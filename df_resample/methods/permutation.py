@@ -7,10 +7,11 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from ..design import Design
+from ..frames.rows import Rows
+from ..kernels.jit import Words
 from ..kernels.layout import sizes_of
-from ..kernels.segments import fold
 from ..options import Names, NanPolicy, Seed
-from ..permute import two_sample
+from ..permute import strata, two_sample
 from ..permute.labelled import Arguments, arms_as_arguments
 from ..permute.statistic import Data
 from .choices import Adjustment, Alternative, Family, Method, TwoSided
@@ -21,6 +22,10 @@ from .testing import Test, arm_sizes
 Named: TypeAlias = Literal[
     "sum", "mean", "welch_t", "wilcoxon", "savage", "normal_scores", "ansari", "median", "ks"
 ]
+_POOLED = (
+    "treatment's share varies among the strata, and a callable is given the pooled arms, so its estimate "
+    "may mix the effect with the strata's levels"
+)
 
 
 @documented
@@ -70,6 +75,9 @@ class PermutationTest(Test):
     statistics = two_sample.STATISTICS
     streams = True
 
+    def design(self, rows: Rows, keys: Words) -> Design:
+        return strata.with_both_arms(Design.of(rows, keys))
+
     def arguments(self, data: Data) -> Arguments:
         return arms_as_arguments(data.design, np.full(data.design.count, 2), descending=True)
 
@@ -77,18 +85,8 @@ class PermutationTest(Test):
         table = arm_sizes(design.treated_rows, design.rows.sizes - design.treated_rows, notes)
         treated, slots = design.cells.draws, sizes_of(design.offsets)
         notes.reject(design.by_unit(treated * (slots - treated)) == 0, "no stratum holds both arms")
-        if self.layout.strata:
-            shares = treated / slots
-            uneven = notes.usable & (
-                fold(np.maximum, shares, design.bounds) - fold(np.minimum, shares, design.bounds) > 0.1
-            )
-            notes.add(
-                uneven, "treatment's share varies among the strata, and the estimate is not adjusted for that"
-            )
-            if self.options.statistic in ("welch_t", "median", "ks"):
-                notes.add(
-                    uneven, "nor is this statistic, so read its one-sided p-values or use a sum of scores"
-                )
+        if self.layout.strata and callable(self.options.statistic):
+            notes.caution(strata.shares_vary(design), _POOLED)
         if self.options.statistic == "welch_t":
             notes.reject(table["n_psamp"] < 2, "Welch's t needs two values in each arm")
         treated = design.by_unit(treated)

@@ -21,16 +21,29 @@ from ..permute.labelled import Arguments, CustomNull
 from ..permute.null import Null
 from ..permute.scores import BLURRED
 from ..permute.statistic import Data, Statistic
+from ..permute.strata import LEFT_OUT
 from ..permute.tails import METHODS, Tails
 from ..scheduler import Runner
 from .choices import TestOptions
 from .families import adjusted
-from .jobs import DISTRIBUTION, Notes, Report, Table, ValuesJob, join, text_column, unusable_units
+from .jobs import (
+    DISTRIBUTION,
+    Notes,
+    Report,
+    Table,
+    ValuesJob,
+    doubtful_units,
+    join,
+    text_column,
+    unusable_units,
+)
 from .reading import Reader
 
 P_VALUES = ("p_left", "p_right", "p_both")
 ADJUSTED = ("p_left_adj", "p_right_adj", "p_both_adj")
 _DETAILS = ("estimate", "n_control", "n_treatment", "n_missing", "mc_se", "method", "seed", "note")
+_SOME_UNDEFINED = "arrangements with an undefined statistic were left out"
+_MOST_UNDEFINED = f"{_SOME_UNDEFINED}, and they were most of those in num_psmps"
 
 
 class Units(NamedTuple):
@@ -157,7 +170,8 @@ class Test(ValuesJob):
         sizes = self.sizes(design, notes)
         null, estimate, blurred = statistic(design)
         notes.reject(np.isnan(null.observed), "the statistic is undefined on its rows")
-        notes.add(blurred & notes.usable, BLURRED)
+        notes.add(notes.usable & (design.rows.sizes < rows.sizes), LEFT_OUT)
+        notes.caution(notes.usable & blurred, BLURRED)
         joint = (
             None
             if in_step is None
@@ -170,12 +184,13 @@ class Test(ValuesJob):
         return Engine(null, block.units, effort, lambda unit: groups.describe(group[unit]), runner)
 
     def run(self, groups: Groups, runner: Runner) -> Report:
-        tables, unusable, engines = [], [], []
+        tables, unusable, doubtful, engines = [], [], [], []
         for at, block in enumerate(self.blocks(groups, runner)):
             engine = self.engine(block.null, block, groups, runner)
             if self.common.distribution:
                 tables.append(self.long_form(block, engine))
                 unusable += unusable_units(block.table["group"], block.notes)
+                doubtful += doubtful_units(block.table["group"], block.notes.cautions)
                 continue
             place = {"engine": np.full(block.null.count, at), "unit": np.arange(block.null.count)}
             tables.append(
@@ -187,9 +202,8 @@ class Test(ValuesJob):
                 )
         table = join(tables)
         if self.common.distribution:
-            return Report(
-                table["group"], self.labels(table) | {name: table[name] for name in DISTRIBUTION}, unusable
-            )
+            columns = self.labels(table) | {name: table[name] for name in DISTRIBUTION}
+            return Report(table["group"], columns, unusable, doubtful)
         return self.report(table, engines, runner)
 
     def labels(self, table: Table) -> dict[str, Column]:
@@ -213,10 +227,11 @@ class Test(ValuesJob):
         notes.add(
             tails.undecided, f"undecided at alpha={self.options.alpha} after the most resamples allowed"
         )
-        lost = notes.usable & (tails.counts[:, 3] > 1) & (tails.counts[:, 3] < tails.used)
-        notes.add(lost, "arrangements with an undefined statistic were left out")
+        mostly = tails.undefined > np.maximum(tails.used, 0) / 2
+        notes.add(notes.usable & (tails.undefined > 0) & ~mostly, _SOME_UNDEFINED)
+        notes.caution(mostly, _MOST_UNDEFINED)
         found = {"p": p, "mc_se": error, "num_psmps": tails.used, "method": tails.methods}
-        return table | found | {"usable": notes.usable, "note": notes.text}
+        return table | found | {"usable": notes.usable, "note": notes.text, "caution": notes.cautions}
 
     def report(self, table: Table, engines: list[Engine], runner: Runner) -> Report:
         usable, group = table["usable"], table["group"]
@@ -237,9 +252,10 @@ class Test(ValuesJob):
                 "seed": self.seeds(len(group), self.options.method),
                 "note": text_column(table["note"]),
             }
-        report = Report(group, columns, list(zip(group[~usable].tolist(), table["note"][~usable])))
+        unusable = list(zip(group[~usable].tolist(), table["note"][~usable]))
+        report = Report(group, columns, unusable, doubtful_units(group, table["caution"]))
         if self.options.adjust:
-            p, report.cautions = adjusted(table, engines, self.options, runner)
+            p, report.cautions = adjusted(table, engines, self.options, self.common.n_resamples, runner)
             columns |= dict(zip(ADJUSTED, p.T))
         return report
 

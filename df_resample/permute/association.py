@@ -11,6 +11,8 @@ from ..kernels.layout import Batch, sizes_of
 from ..kernels.segments import fold
 from ..kernels.tours import Walk
 from . import ranks
+from .alignment import about_means
+from .evidence import Standard
 from .labelled import Arguments, LabelNull
 from .null import DesignNull
 from .scores import Scores
@@ -25,11 +27,9 @@ class ProductNull(LabelNull):
     def __init__(self, data: Data, x: Scores, y: Scores) -> None:
         super().__init__(design := data.design)
         ends, sizes = self.slots, design.slot_counts
-        xs = x.values
-        if design.slots is not None:  # an absent x is given the mean, where it adds nothing
-            xs = np.repeat(fold(np.add, xs, design.rows.offsets) // design.rows.sizes.clip(1), sizes)
-            xs[design.slots] = x.values
+        xs, stretch = (x.values, 1) if design.slots is None else _with_gaps(design, x.values)
         (x_sum, x_norm, x_spread), (y_sum, y_norm, y_spread) = _moments(xs, ends), _moments(y.values, ends)
+        # The product of the norms bounds every sum of products, and their mean (Cauchy and Schwarz).
         scale = np.exp2(-np.ceil(np.log2(x_norm * y_norm / ROOM)).clip(0))
         self.terms = readonly(xs), y.values, scale
         self.observed = self.observe(data.runner)
@@ -38,10 +38,11 @@ class ProductNull(LabelNull):
         mean = Expectation.of(x_sum * exact, y_sum * exact, sizes, np.arange(design.count + 1))
         rounded = np.nan_to_num(x_sum * scale * (y_sum / sizes) * ~exact)
         self.mean = mean._replace(whole=mean.whole + np.rint(rounded).astype(np.int64))
-        noise = scale * (x.grid.slack(reach) * y_norm + y.grid.slack(reach) * x_norm)
-        self.slack = (noise + (sizes + 2**10) * ~exact).astype(np.int64)
+        noise = scale * (x.grid.slack(reach) * y_norm * stretch + y.grid.slack(reach) * x_norm)
+        self.slack = (noise + (sizes + 2**10) * ~exact).clip(max=2 * ROOM).astype(np.int64)
         self.cuts, self.spread = sum_cuts(self.observed, self.mean, self.slack), scale * x_spread * y_spread
-        self.blurred = x.grid.blurred | y.grid.blurred | (~exact & x.lopsided(x_norm) & y.lopsided(y_norm))
+        lopsided = x.grid.lopsided(x_norm / stretch) & y.grid.lopsided(y_norm)
+        self.blurred = x.grid.blurred | y.grid.blurred | (~exact & lopsided)
 
     def evaluate(self, arranged: Array, units: Ints) -> Ints:
         return labels.cross_products(arranged, self.slots, units, *self.terms)
@@ -52,12 +53,23 @@ class ProductNull(LabelNull):
     def tour_prices(self) -> tuple[Floats, Ints]:
         return DesignNull.tour_prices(self)
 
-    def standard(self) -> tuple[Ints, Floats, Floats]:
-        return *self.mean, self.spread / np.sqrt((self.design.slot_counts - 1).clip(1))
+    def standard(self) -> Standard:
+        return Standard.of_sum(self.mean, self.spread / np.sqrt((self.design.slot_counts - 1).clip(1)))
 
     def reported(self, values: Array, units: Ints) -> Floats:
         with np.errstate(all="ignore"):
             return (self.mean.excess(values, units) / self.spread[units]).clip(-1, 1)
+
+
+def _with_gaps(design: Design, scores: Ints) -> tuple[Ints, Ints]:
+    """A score for every slot, and the factor by which each unit's were stretched.
+
+    They are taken about their mean, and an absent one is 0, where it adds nothing.
+    """
+    centred, stretch = about_means(scores, design.rows.offsets, np.arange(design.count + 1))
+    filled = np.zeros(len(design.labels), np.int64)
+    filled[design.slots] = centred
+    return filled, stretch
 
 
 def _moments(scores: Ints, ends: Ints) -> tuple[Ints, Floats, Floats]:

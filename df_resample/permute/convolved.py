@@ -29,10 +29,11 @@ class _Table:
         values, n = cell.scores // step, cell.n
         self.n, self.size, self.greatest = n, len(values), int(values[-1])
         self.first, self.last = int(np.searchsorted(values, 1)), int(np.searchsorted(values, values[-1]))
+        # The running sums may wrap, but the sums of at most n values that are read off them do not.
         self.prefix, taken = offsets_of(values), np.arange(min(n, self.last) + 1)
         seen = np.minimum(self.last, self.size - n + taken)
         self.widths = self.prefix[seen] - self.prefix[seen - taken] - self.prefix[taken] + 1
-        self.width = int(self.prefix[-1] - self.prefix[self.size - n]) + 1
+        self.width = int(values[self.size - n :].sum()) + 1
         self.entries = self.widths.sum(dtype=float)
         self.cost = (self.last - self.first) * (0.3 * _TERM_NS * self.entries + _ROW_NS * n) + 4 * (
             self.entries + self.width

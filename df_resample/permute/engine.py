@@ -18,6 +18,7 @@ from ..scheduler import LONGEST_NS, Runner, Source, pack
 from . import exact
 from .adaptive import count_until_settled
 from .distinct import Distinct, finite_populations, may_repeat
+from .evidence import Standard
 from .null import DesignNull, Needs, Null
 from .tails import DISTINCT, EXACT, MONTE_CARLO, UNUSED, Tails
 
@@ -86,7 +87,7 @@ class Engine:
         return self._tourable.toured()
 
     @cached_property
-    def standard(self) -> tuple[Ints, Floats, Floats]:
+    def standard(self) -> Standard:
         return self.null.standard()
 
     def _distinct_batches(self, reduce: Callable[[Batch, Array], R]) -> Iterator[R]:
@@ -123,7 +124,7 @@ class Engine:
         for units, counts in self._distinct_batches(
             lambda batch, values: (batch.units, count_tails(values, null.cuts, batch))
         ):
-            tails.counts[units], tails.used[units] = counts[:, :4], effort.resamples
+            tails.record(units, counts)
         if self.checked.any():
             tails.population[self.checked] = finite_populations(null, effort.plus_one)[self.checked]
         if plan is not None:

@@ -74,12 +74,11 @@ def _shortcut(null: SumNull, unit: int, needs_law: bool) -> _Shortcut | None:
     sizes, least, most = sizes_of(ends), fold(np.minimum, scores, local), fold(np.maximum, scores, local)
     # Where treatment is the larger arm, choose the control rows, and count their distances from the top.
     flipped, n = 2 * draws > sizes, np.minimum(draws, sizes - draws)
-    origin = np.where(
-        flipped, null.totals[span] - n * most, n * least
-    )  # may wrap; so may the sums it is added to
     varies = np.flatnonzero((n > 0) & (most > least))
+    # This bounds every sum of distances, and with `ROOM` it bounds the origin.
     if len(varies) > 100_000 or (n * (most - least).astype(float)).sum() >= 2.0**62:
         return None
+    origin = np.where(flipped, null.totals[span] - n * most, n * least)
     cell_of = owners(local)
     distances = np.where(flipped[cell_of], most[cell_of] - scores, scores - least[cell_of])
     cells = [Cell(np.sort(distances[local[at] : local[at + 1]]), int(n[at])) for at in varies]

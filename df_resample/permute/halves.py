@@ -99,7 +99,11 @@ class Halves:
         cost, at, left, apart = self._cut
         scores, n = self._cells[at]
         lows, highs = runner.run(lambda side: self._half(side, runner), (0, 1), cost / 2 / (1 + 2**apart))
-        limits = sorted({cuts[0], cuts[1] - 1, cuts[2], cuts[3] - 1})
+        # Sums lie from 0 to below 2**62. A limit is held to that range, so that less a sum it fits an Int64.
+        left_end, under_right, low_end, under_high = (
+            min(max(limit, -1), 2**62) for limit in (cuts[0], cuts[1] - 1, cuts[2], cuts[3] - 1)
+        )
+        limits = sorted({left_end, under_right, low_end, under_high})
         tasks = [
             (short[a:b], long, limit, sum(subset))
             for size in range(apart + 1)
@@ -120,5 +124,5 @@ class Halves:
         ):
             up_to[task[2]] += pairs
         total = math.prod(self._ways)
-        outer = min(up_to[cuts[2]] + total - up_to[cuts[3] - 1], total)
-        return [up_to[cuts[0]] / total, (total - up_to[cuts[1] - 1]) / total, outer / total, 1.0]
+        outer = min(up_to[low_end] + total - up_to[under_high], total)
+        return [up_to[left_end] / total, (total - up_to[under_right]) / total, outer / total, 1.0]

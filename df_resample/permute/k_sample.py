@@ -11,6 +11,7 @@ from ..kernels.layout import Batch, sizes_of
 from ..kernels.segments import fold
 from ..kernels.tours import Walk
 from . import ranks
+from .evidence import Standard
 from .labelled import LabelNull
 from .null import DesignNull, real_cuts
 from .scores import Scores
@@ -52,10 +53,10 @@ class BetweenNull(LabelNull):
     def tour_prices(self) -> tuple[Floats, Ints]:
         return DesignNull.tour_prices(self)
 
-    def standard(self) -> tuple[Ints, Floats, Floats]:
+    def standard(self) -> Standard:
         """The root of a chi-squared variable, less that of its degrees of freedom."""
         scales = np.sqrt(self.squares / (self.design.rows.sizes - 1).clip(1))
-        return np.zeros(self.count, np.int64), scales * np.sqrt((self.arms - 1).clip(0)), scales
+        return Standard.about(scales * np.sqrt((self.arms - 1).clip(0)), scales)
 
     def reported(self, values: Array, units: Ints) -> Floats:
         """F, or the chi-squared form of Kruskal and Wallis (1952). Constant data give 0."""
@@ -75,7 +76,7 @@ class BetweenNull(LabelNull):
 
 def _between(data: Data, scores: Scores, as_f: bool = False) -> Statistic:
     null = BetweenNull(data, scores, as_f)
-    blurred = scores.grid.blurred | scores.lopsided(np.sqrt(null.squares))
+    blurred = scores.grid.blurred | scores.grid.lopsided(np.sqrt(null.squares))
     return Statistic(null, null.reported(null.observed, np.arange(data.design.count)), blurred)
 
 

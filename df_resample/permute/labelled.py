@@ -13,6 +13,7 @@ from ..kernels import labels
 from ..kernels.generator import derive
 from ..kernels.jit import Array, Floats, Ints, Words
 from ..kernels.layout import Batch, Cells, offsets_of, runs_of, sizes_of
+from ..kernels.sorting import order_within
 from ..kernels.tour_updates import written_out
 from ..kernels.tours import Walk
 from ..scheduler import Runner, Source
@@ -87,35 +88,26 @@ class SortedNull(LabelNull):
     """A statistic that a kernel reads off the labels of the sorted values."""
 
     def __init__(
-        self,
-        design: Design,
-        kernel: Callable[..., Floats],
-        x: Array,
-        order: Ints,
-        slack: Floats,
-        runner: Runner,
+        self, design: Design, kernel: Callable[..., Floats], x: Floats, weights: Ints | None, runner: Runner
     ) -> None:
+        """`weights` are for a kernel that takes them: each row's in control, and in treatment."""
         super().__init__(design)
-        self._kernel, self._rows = kernel, (x[order], design.row_slots[order], design.rows.offsets)
-        self.observed, self.slack, self.step = self.observe(runner), slack, np.ones(design.count)
-        self.cuts = real_cuts(self.observed, slack)
+        order = runner.segments(lambda ends, _: order_within(x, ends), design.rows.offsets, 30)
+        self.sorted, self._kernel = x[order], kernel
+        self._rows = [self.sorted, design.row_slots[order], design.rows.offsets]
+        if weights is not None:
+            self._rows.append(weights[order])
+        self.observed, self.step = self.observe(runner), np.ones(design.count)
+
+    def settle(self, slack: Floats) -> None:
+        """Say how far rounding may move the statistic."""
+        self.slack, self.cuts = slack, real_cuts(self.observed, slack)
 
     def evaluate(self, arranged: Array, units: Ints) -> Floats:
         return self._kernel(arranged, self.slots, units, *self._rows)
 
     def reported(self, values: Array, units: Ints) -> Floats:
         return values * self.step[units]
-
-    def standard(self) -> tuple[Ints, Floats, Floats]:
-        """The Kolmogorov-Smirnov distance is scaled as in its limit law."""
-        wholes, parts, scales = super().standard()
-        treated = self.design.treated_rows
-        size = self.design.rows.sizes
-        return (
-            wholes,
-            parts,
-            np.sqrt(size / (treated * (size - treated)).clip(1)) if self.one_sided else scales,
-        )
 
 
 # From a unit, its arrangements as rows, and a function to apply to values first: the callable's arguments.

@@ -11,6 +11,7 @@ from ..kernels.jit import Array, Flags, Floats, Ints, Words
 from ..kernels.layout import Batch
 from ..kernels.tours import Walk, walk
 from ..scheduler import Runner, Source
+from .evidence import Standard
 
 
 @dataclass(frozen=True)
@@ -56,12 +57,9 @@ class Null(ABC):
     def as_words(self) -> InWords | None:
         return None
 
-    def standard(self) -> tuple[Ints, Floats, Floats]:
-        """A centre, in a whole and a fractional part, and a scale that make units comparable.
-
-        A scale of NaN is to be estimated from the replicates.
-        """
-        return np.zeros(self.count, np.int64), np.zeros(self.count), np.full(self.count, np.nan)
+    def standard(self) -> Standard:
+        """What makes the units' values comparable, for maxT. By default, only their replicates can tell."""
+        return Standard.unknown(self.count)
 
     def reported(self, values: Array, units: Ints) -> Floats:
         """Values of these units, on the scale that a user expects."""

@@ -1,6 +1,7 @@
 """Statistics of pairs. A pair is a stratum of two slots, and flipping its sign swaps their labels."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,15 +9,15 @@ from ..design import Design
 from ..frames.rows import Rows
 from ..kernels import sign_flips
 from ..kernels.decimals import OFF_GRID
-from ..kernels.jit import Array, Floats, Ints, Words, readonly
-from ..kernels.layout import Batch, offsets_of, sizes_of
-from ..kernels.segments import fold, totals, typical
+from ..kernels.jit import Array, Flags, Floats, Ints, Words, readonly
+from ..kernels.layout import Batch, sizes_of
+from ..kernels.segments import fold, totals
 from ..samplers import NO_PRINTS
 from ..scheduler import Runner, Source
 from . import ranks
 from .labelled import Arguments
 from .null import InWords, Needs
-from .scores import Scores
+from .scores import Scores, rounding_errors, usual_sizes
 from .statistic import Data, Statistic
 from .sums import SumNull
 
@@ -66,10 +67,9 @@ def _differences(scores: Scores) -> Ints:
 
 def _slack(design: Design, scores: Scores, terms: Ints) -> Ints:
     """Rounding may explain only a sliver of a usual difference, however large the values themselves are."""
-    grid, sizes = scores.grid, np.abs(_differences(scores))
+    grid = scores.grid
     if grid.noise.any():
-        moved = sizes > 0
-        usual = typical(readonly(sizes[moved].astype(float)), offsets_of(totals(moved, design.bounds)))[:, 0]
+        usual = usual_sizes(_differences(scores).astype(float), design.bounds)
         grid = grid._replace(cap=np.minimum(grid.cap, 1e-4 * usual))
     return grid.slack(terms)
 
@@ -92,21 +92,58 @@ def sum_of_differences(data: Data, as_mean: bool = False) -> Statistic:
     return Statistic(null, total / pairs, scores.grid.blurred)
 
 
+class _Changes(NamedTuple):
+    """The differences of the pairs, as far as their ranks need them."""
+
+    sizes: Ints  # in the order of the absolute differences, and 0 for none
+    slack: Ints  # how far another size may lie, and tie
+    rises: Flags
+
+
+def _changes_of_scores(design: Design, scores: Scores) -> _Changes:
+    differences = _differences(scores)
+    slack = np.repeat(_slack(design, scores, np.array(4)), sizes_of(design.bounds))
+    moved = np.abs(differences) > slack
+    return _Changes(np.where(moved, np.abs(differences), 0), np.where(moved, slack, 0), differences > 0)
+
+
+def _changes_of_floats(design: Design) -> _Changes:
+    """Each difference has its own rounding error, where a common grid would lose small ones beside large ones.
+
+    The bits of positive floats, read as integers, are in their order and count their last places.
+    """
+    x, y = design.rows["x"][::2], design.rows["x"][1::2]
+    sizes = np.abs(x - y).clip(max=np.finfo(float).max)
+    usual = np.repeat(usual_sizes(sizes, design.bounds), sizes_of(design.bounds))
+    errors = rounding_errors(sizes, np.abs(x) + np.abs(y), usual)
+    moved = sizes > errors
+    bits, raised = sizes.view(np.int64), (sizes + errors).view(np.int64)
+    return _Changes(np.where(moved, bits, 0), np.where(moved, raised - bits, 0), x > y)
+
+
+def _changes(design: Design, scores: Scores) -> _Changes:
+    if not scores.rounded.any():
+        return _changes_of_scores(design, scores)
+    if scores.rounded.all():
+        return _changes_of_floats(design)
+    rounded = np.repeat(scores.rounded, sizes_of(design.bounds))
+    both = zip(_changes_of_floats(design), _changes_of_scores(design, scores))
+    merged: list[Array] = [np.where(rounded, of_floats, of_scores) for of_floats, of_scores in both]
+    return _Changes(*merged)
+
+
 def signed_ranks(data: Data) -> Statistic:
     """The sum of the ranks of the positive differences. Zeros get no rank (Wilcoxon 1945)."""
     design, scores = data.design, data.scores(order_only=True)
-    differences = _differences(scores)
-    slack = _slack(design, scores, np.array(4))
-    pairs = sizes_of(design.bounds)
-    moved = np.abs(differences) > np.repeat(slack, pairs)
-    rank = ranks.rank_scores(np.abs(differences) * moved, design.bounds, ranks.wilcoxon, data.runner, slack)
-    twice = np.rint(2 * (rank - np.repeat(totals(~moved, design.bounds), pairs)) * moved).astype(np.int64)
-    sides = np.column_stack([twice * (differences > 0), twice * (differences < 0)]).ravel()
+    pairs, (sizes, slack, rises) = sizes_of(design.bounds), _changes(design, scores)
+    rank = ranks.rank_scores(sizes, design.bounds, ranks.wilcoxon, data.runner, slack)
+    zeros = np.repeat(totals(sizes == 0, design.bounds), pairs)
+    twice = np.where(sizes == 0, 0, np.rint(2 * (rank - zeros))).astype(np.int64)  # n (n + 1) in all, at most
+    sides = np.column_stack([np.where(rises, twice, 0), np.where(rises, 0, twice)]).ravel()
     null = SignNull(design, sides, np.zeros(design.count, np.int64), data.runner)
     null.origin, null.step = null.observed / 2, np.full(design.count, 0.5)
-    return Statistic(
-        null, fold(np.add, twice * np.sign(differences), design.bounds) / (2 * pairs), scores.grid.blurred
-    )
+    estimate = fold(np.add, np.where(rises, twice, -twice), design.bounds) / (2 * pairs)
+    return Statistic(null, estimate, scores.grid.blurred & ~scores.rounded)
 
 
 def differences_as_argument(data: Data) -> Arguments:

@@ -41,14 +41,15 @@ def comparable(x: Floats, exact: Array | None) -> Floats:
 
 
 def rank_scores(x: Array, offsets: Ints, rule: Rule, runner: Runner, slack: Ints | None = None) -> Floats:
-    """Each value's score within its segment. Those within its `slack` of one another tie."""
+    """Each value's score within its segment. Values within their own `slack` of one another tie."""
 
-    def work(ends: Ints, some: slice) -> Floats:
+    def work(ends: Ints, _: slice) -> Floats:
         order, local = order_within(x, ends), ends - ends[0]
         ordered, unit = x[order], owners(local)
         if slack is not None:
-            ordered = merge_near(ordered, local, slack[some])
+            ordered = merge_near(ordered, local, slack[order])
         ties = np.append(np.flatnonzero(run_starts(local, ordered)), len(order))
+        # Floats, so nothing wraps. Sums of whole ranks are exact up to 1e8 tied rows.
         sums = fold(np.add, rule(positions(local) + 1, sizes_of(local)[unit]), ties)
         out = np.empty(len(order))
         out[order - ends[0]] = np.repeat(sums / sizes_of(ties), sizes_of(ties))

@@ -1,11 +1,13 @@
 """Many small arms against large ones that they share, and that are neither copied nor scanned per pair."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..frames.rows import Rows
 from ..kernels import shared_arm, welch
+from ..kernels.decimals import OFF_GRID
 from ..kernels.jit import Array, Flags, Floats, Ints, Words, readonly
 from ..kernels.layout import Batch, sizes_of
 from ..kernels.segments import fold
@@ -15,13 +17,15 @@ from ..kernels.tours import Parts, arrangements
 from ..samplers import NO_PRINTS
 from ..scheduler import Runner, Source
 from . import ranks
+from .evidence import Standard, kurtoses
 from .null import Needs, Null, real_cuts
-from .scores import Grid
+from .scores import Grid, Survey
 from .sums import Expectation, sum_cuts
 from .two_sample import welch_noise
 from .wide import ROOM
 
 STATISTICS = ("sum", "mean", "welch_t", "wilcoxon")
+_HEADROOM = 4  # a large arm's grid has room for so many times its own scores
 
 
 def worth_sharing(treated: Ints, controls: Ints) -> Flags:
@@ -30,46 +34,98 @@ def worth_sharing(treated: Ints, controls: Ints) -> Flags:
     return (small > 0) & (large >= np.maximum(64 * small, 2048))
 
 
-class SharedNull(Null):
-    """Its units are pairs of the segments of `arms`. `scores` and `grid` (per pair) serve both of a pair."""
+class Arms(NamedTuple):
+    """Scored arms, and the pairs of them that are to be tested."""
 
-    def __init__(
-        self,
-        statistic: str,
-        arms: Rows,
-        scores: Ints,
-        grid: Grid,
-        pairs: tuple[Ints, Ints],
-        keys: Words,
-        runner: Runner,
-    ) -> None:
-        control, treated = pairs
-        self._is_welch, self._flipped = statistic == "welch_t", arms.sizes[treated] > arms.sizes[control]
-        small, large = np.where(self._flipped, control, treated), np.where(self._flipped, treated, control)
-        n, size, every = arms.sizes[small], arms.sizes[control] + arms.sizes[treated], np.arange(len(keys))
-        self._size, self._treated, self._ranked = size, arms.sizes[treated], readonly(np.empty(0))
+    offsets: Ints
+    scores: Ints
+    control: Ints  # of each pair
+    treated: Ints
+    grid: Grid  # of each pair
+    ranked: Floats  # for ranks, the values sorted within arms; otherwise empty
+
+
+def _small_and_large(sizes: Ints, control: Ints, treated: Ints) -> tuple[Ints, Ints]:
+    flipped = sizes[treated] > sizes[control]
+    return np.where(flipped, control, treated), np.where(flipped, treated, control)
+
+
+class RankScorer:
+    """Twice the midranks within each arm, from which the kernel makes those of a pair."""
+
+    def __init__(self, rows: Rows, runner: Runner) -> None:
+        self._rows, self._runner = rows, runner
+
+    def serves(self, control: Ints, treated: Ints) -> Flags:
+        return np.ones(len(control), bool)
+
+    def arms(self, control: Ints, treated: Ints) -> Arms:
+        x, offsets, zeros = self._rows["x"], self._rows.offsets, np.zeros(len(control))
+        ranked = self._runner.segments(lambda ends, _: sorted_within(x, ends), offsets, 10)
+        twice = (2 * ranks.rank_scores(x, offsets, ranks.wilcoxon, self._runner)).astype(np.int64)
+        halves = Grid(zeros, zeros + 0.5, zeros.astype(np.int64), zeros, zeros, zeros.astype(bool))
+        return Arms(offsets, twice, control, treated, halves, ranked)
+
+
+class GridScorer:
+    """A pair is scored on the grid of its large arm alone, so that no third arm has a say in its digits."""
+
+    def __init__(self, rows: Rows, runner: Runner) -> None:
+        self._rows, self._runner = rows, runner
+        self._survey = survey = Survey.of(rows["x"], rows.offsets, runner)
+        self._grid = Grid.of(survey._replace(mass=_HEADROOM * survey.mass))
+
+    def serves(self, control: Ints, treated: Ints) -> Flags:
+        """The pairs whose small arm fits that grid: in its decimal places, and within `ROOM`."""
+        small, large = _small_and_large(self._rows.sizes, control, treated)
+        pair = self._survey.pooled(np.column_stack([large, small]).ravel(), 2 * np.arange(len(large) + 1))
+        grid = self._grid.take(large)
+        fits = np.where(
+            grid.places == OFF_GRID, pair.mass / grid.step <= ROOM, Grid.of(pair).places == grid.places
+        )
+        return fits & ~grid.coarse
+
+    def arms(self, control: Ints, treated: Ints) -> Arms:
+        """Each pair's small arm is a copy, which follows the arms as they were."""
+        rows, (small, large) = self._rows, _small_and_large(self._rows.sizes, control, treated)
+        copies, grid, end = rows.units(small), self._grid.take(large), rows.offsets[-1]
+        scores = np.empty(end + copies.offsets[-1], np.int64)
+        self._grid.apply(rows["x"], rows.offsets, self._runner, scores[:end])
+        grid.apply(copies["x"], copies.offsets, self._runner, scores[end:])
+        copy = len(rows.sizes) + np.arange(len(small))
+        control, treated = (np.where(arm == small, copy, arm) for arm in (control, treated))
+        return Arms(
+            np.append(rows.offsets, end + copies.offsets[1:]), scores, control, treated, grid, np.empty(0)
+        )
+
+
+class SharedNull(Null):
+    """Its units are the pairs of `arms`."""
+
+    def __init__(self, statistic: str, arms: Arms, keys: Words, runner: Runner) -> None:
+        scores, grid, sizes = arms.scores, arms.grid, sizes_of(arms.offsets)
+        small, large = _small_and_large(sizes, arms.control, arms.treated)
+        self._is_welch, self._flipped = statistic == "welch_t", large == arms.treated
+        n, size, every = sizes[small], sizes[small] + sizes[large], np.arange(len(keys))
+        self._size, self._treated, self._ranked = size, sizes[arms.treated], readonly(arms.ranked)
+        self._offsets, self._large = arms.offsets, large
         step, centre, self.slack = grid.step, grid.centre, grid.slack(2 * n)
-        if statistic == "wilcoxon":
-            self._ranked = readonly(
-                runner.segments(lambda ends, _: sorted_within(arms["x"], ends), arms.offsets, 10)
-            )
-            scores = (2 * ranks.rank_scores(arms["x"], arms.offsets, ranks.wilcoxon, runner)).astype(np.int64)
-            step, centre, self.slack = np.full(len(n), 0.5), 0 * centre, 0 * n
         sums = fold(np.add, scores, arms.offsets)
-        means = sums / arms.sizes.clip(1)
+        means = sums / sizes.clip(1)
 
         def about_means(ends: Ints, some: slice) -> Floats:
             distances = scores[ends[0] : ends[-1]] - np.repeat(means[some], sizes_of(ends))
             return fold(np.add, distances**2, ends - ends[0])
 
-        # Squares are taken about the large arm: the group's centre may lie in some far-off third arm.
+        # Squares are taken about the large arm's mean. Its multiple below is within a 64th of that arm's sum.
         squares = runner.segments(about_means, arms.offsets, 2)
         origin = np.rint(means[large]).astype(np.int64) * self._is_welch
         self._totals, within = sums[small] + sums[large] - origin * size, squares[small] + squares[large]
         self._spread = within + (means[small] - means[large]) ** 2 * n * ((size - n) / size)
         mass = self._spread + self._totals * (self._totals / size)
+        self.blurred = grid.lopsided(np.sqrt(mass)) & self._is_welch
         if statistic == "wilcoxon":  # ties within the large arm lower the spread; the few others are ignored
-            self._totals, alone = size * (size + 1), (size - n).astype(float)
+            self._totals, alone = size * (size + 1), (size - n).astype(float)  # in `ROOM` up to 1e9 rows
             self._spread = (size**3.0 - size - alone**3 + alone) / 3 + squares[large]
         scales = np.exp2(np.ceil(np.log2(mass / ROOM)).clip(0)) if self._is_welch else np.full(len(n), np.inf)
         self._squares, self._scores = np.rint(np.nan_to_num(mass / scales)).astype(np.int64), readonly(scores)
@@ -126,11 +182,12 @@ class SharedNull(Null):
         costs = 15 + self._pairs.n * (4.0 + 10 * bool(len(self._ranked)))
         return Source(self._draw, costs, np.full(self.count, 2), lambda: self._prints)
 
-    def standard(self) -> tuple[Ints, Floats, Floats]:
-        if self._is_welch:
-            return np.zeros(self.count, np.int64), np.zeros(self.count), np.ones(self.count)
+    def standard(self) -> Standard:
         n, size = self._pairs.n, self._size
-        return *self.mean, np.sqrt(self._spread.clip(0) * n * (size - n) / (size * (size - 1.0)))
+        if self._is_welch:
+            return Standard.of_welch(n, size - n, kurtoses(self._scores, self._offsets)[self._large])
+        variance = self._spread.clip(0) * n * (size - n) / (size * (size - 1.0))
+        return Standard.of_sum(self.mean, np.sqrt(variance))
 
     def reported(self, values: Array, units: Ints) -> Floats:
         return (

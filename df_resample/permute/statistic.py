@@ -31,9 +31,11 @@ class Data:
         return ranks.comparable(rows[role], rows.columns.get(f"{role}_exact"))
 
     def ranked(self, rule: ranks.Rule, role: str = "x", rows: Rows | None = None) -> Scores:
-        """Scores of the ranks within each unit, across its strata."""
+        """Scores of the ranks of a column within each unit."""
+        return self.rank_scores(rule, self.comparable(role, rows), rows)
+
+    def rank_scores(self, rule: ranks.Rule, x: Floats, rows: Rows | None = None) -> Scores:
         rows = rows or self.design.rows
-        x = self.comparable(role, rows)
         scores = ranks.rank_scores(x, rows.offsets, rule, self.runner)
         if rule is not ranks.ansari:
             return Scores.of(scores, rows.offsets, self.runner)

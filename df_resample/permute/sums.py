@@ -14,6 +14,7 @@ from ..kernels.tour_updates import treated_sums
 from ..kernels.tours import Walk
 from ..samplers import NO_PRINTS, SubsetSums
 from ..scheduler import Runner, Source
+from .evidence import Standard
 from .null import DesignNull, InWords, Needs, real_cuts
 
 
@@ -25,13 +26,17 @@ class Expectation(NamedTuple):
 
     @classmethod
     def of(cls, totals: Ints, draws: Ints, sizes: Ints, bounds: Ints) -> Self:
-        """The sum over cells of total * draws / size, without a product that could overflow."""
+        """The sum over cells of total * draws / size.
+
+        That sum and both factors must lie within 2**61, and the factors may have either sign. Each is split
+        by the size, so that the one product left to divide is below the size's square.
+        """
         sizes = sizes.clip(1)
-        quotient, remainder = np.divmod(totals, sizes)
-        if sizes.max(initial=0) >= 2**31:
-            remainder = remainder.astype(object)
-        carried, rest = remainder * draws // sizes, remainder * draws % sizes
-        whole = fold(np.add, quotient * draws + carried.astype(np.int64), bounds)
+        total_quotient, total_rest = np.divmod(totals, sizes)
+        draws_quotient, draws_rest = np.divmod(draws, sizes)
+        product = total_rest.astype(object if sizes.max(initial=0) >= 2**31 else np.int64) * draws_rest
+        carried, rest = (product // sizes).astype(np.int64), product % sizes
+        whole = fold(np.add, total_quotient * draws + total_rest * draws_quotient + carried, bounds)
         part = fold(np.add, (rest / sizes).astype(float), bounds)
         halves = np.rint(2 * part) / 2  # only a multiple of a half can put a reflected sum on a tie
         part = np.where(np.abs(part - halves) <= 1e-15 * sizes_of(bounds) * (1 + part), halves, part)
@@ -42,7 +47,10 @@ class Expectation(NamedTuple):
 
 
 def sum_cuts(observed: Ints, mean: Expectation, slack: Ints) -> Ints:
-    """The tails of an integer sum. The outer ones start at the sum and at its reflection in the mean."""
+    """The tails of an integer sum. The outer ones start at the sum and at its reflection in the mean.
+
+    The sum and the mean lie within `ROOM` and the slack within twice that, so no cut passes 5 * `ROOM`.
+    """
     reflected = 2 * mean.whole - observed
     below = np.minimum(observed, reflected + np.floor(2 * mean.part).astype(np.int64))
     above = np.maximum(observed, reflected + np.ceil(2 * mean.part).astype(np.int64))
@@ -88,15 +96,14 @@ class SumNull(DesignNull):
         chosen = design.by_unit(design.cells.draws)
         return InWords(self.scores, design.labels, design.unit_offsets, sizes, chosen, 0 * sizes, design.keys)
 
-    def standard(self) -> tuple[Ints, Floats, Floats]:
+    def standard(self) -> Standard:
         """The exact null mean and deviation."""
         design, sizes, n = self.design, sizes_of(self.design.offsets), self.design.cells.draws
         squares = fold(
             np.add, (self.scores - np.repeat(self.totals / sizes.clip(1), sizes)) ** 2, design.offsets
         )
-        return *self.mean, np.sqrt(
-            design.by_unit(squares * n * (sizes - n) / (sizes * (sizes - 1.0)).clip(1))
-        )
+        variance = design.by_unit(squares * n * (sizes - n) / (sizes * (sizes - 1.0)).clip(1))
+        return Standard.of_sum(self.mean, np.sqrt(variance))
 
     def along(self, walk: Walk, batch: Batch) -> Ints:
         return treated_sums(walk, self.design.unit_offsets, batch, self.scores)
@@ -108,10 +115,13 @@ class SumNull(DesignNull):
 class SumsNull(DesignNull):
     """A function of several sums over the treated slots, centred on 0."""
 
-    is_standard = False  # its scale is the same for all units
-
-    def __init__(self, parts: list[SumNull], finish: Callable[[list[Ints], Ints], Floats]) -> None:
-        self.design, self.parts, self._finish = parts[0].design, parts, finish
+    def __init__(
+        self,
+        parts: list[SumNull],
+        finish: Callable[[list[Ints], Ints], Floats],
+        standard: Callable[[], Standard],
+    ) -> None:
+        self.design, self.parts, self._finish, self._standard = parts[0].design, parts, finish, standard
         self.observed = self.finish([part.observed for part in parts], np.arange(self.design.count))
         self.step = np.ones(self.design.count)
 
@@ -141,9 +151,9 @@ class SumsNull(DesignNull):
     def along(self, walk: Walk, batch: Batch) -> Floats:
         return self.finish([part.along(walk, batch) for part in self.parts], batch.owners)
 
-    def standard(self) -> tuple[Ints, Floats, Floats]:
-        wholes, parts, scales = super().standard()
-        return wholes, parts, np.ones(self.count) if self.is_standard else scales
+    def standard(self) -> Standard:
+        with np.errstate(all="ignore"):  # unusable units divide by zero
+            return self._standard()
 
     def tour_prices(self) -> tuple[Floats, Ints]:
         return np.full(self.design.count, 20.0), np.full(self.design.count, 8)

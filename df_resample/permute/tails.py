@@ -23,13 +23,24 @@ class Tails:
     methods: Ints
     population: Floats  # the arrangements that distinct replicates were drawn from; else infinity
     undecided: Flags  # stopped by the limit on resamples
+    undefined: Ints  # of the arrangements used, those without a statistic
 
     @classmethod
     def empty(cls, units: int) -> Self:
-        methods, population = np.full(units, UNUSED), np.full(units, np.inf)
         return cls(
-            np.zeros((units, 4)), np.zeros(units, np.int64), methods, population, np.zeros(units, bool)
+            counts=np.zeros((units, 4)),
+            used=np.zeros(units, np.int64),
+            methods=np.full(units, UNUSED),
+            population=np.full(units, np.inf),
+            undecided=np.zeros(units, bool),
+            undefined=np.zeros(units, np.int64),
         )
+
+    def record(self, units: Ints, counted: Ints) -> None:
+        """Add a row of `count_tails` for each of these units, which all differ."""
+        self.counts[units] += counted[:, :4]
+        self.used[units] += counted[:, 4]
+        self.undefined[units] += counted[:, 4] - counted[:, 3]
 
     def add(self, source: Source, cuts: Array, planned: tuple[list[Batch], Floats], runner: Runner) -> None:
         """Draw the planned batches and count their tails."""
@@ -41,8 +52,7 @@ class Tails:
             units = np.concatenate([batch.units for batch in batches])
             heads = runs_of(units)[:-1]  # a unit's pieces lie together
             sums = found if len(heads) == len(units) else np.add.reduceat(found, heads)
-            self.counts[units[heads]] += sums[:, :4]
-            self.used[units[heads]] += sums[:, 4]
+            self.record(units[heads], sums)
 
     def p_values(self, two_sided: str, plus_one: bool, one_sided: bool) -> Floats:
         """Columns left, right and both. Counting the observed arrangement keeps a sampled p-value valid

@@ -1,8 +1,8 @@
 """The maxT and minP adjustments (Westfall and Young 1993).
 
 Both compare each test's evidence with the strongest evidence, replicate by replicate, in the family or,
-stepping down, in the tests no stronger than it. maxT's evidence is the standardized statistic. minP's is
-its p-value among the same replicates, which spares the nested loop (Ge, Dudoit and Speed 2003).
+stepping down, in the tests no stronger than it. maxT's evidence is the statistic on the scale of a normal
+deviate. minP's is its p-value among the same replicates, which spares the nested loop (Ge, Dudoit and Speed 2003).
 """
 
 from collections.abc import Iterator
@@ -20,11 +20,13 @@ from ..limits import require_memory, require_time
 from ..scheduler import BUFFER, Runner, cut_evenly
 from .adjust import in_step_with
 from .engine import Engine
+from .evidence import normal_deviates, tail_shares, toward
 from .tails import DISTINCT, EXACT
 
 _MOST_JOINT = 1 << 24  # arrangements of a group whose exact joint distribution is held
 _MOST_EXACT_ROWS = 2000  # of several groups, under "auto": their cost is quadratic
 _MOST_HELD = 1 << 23
+_SORT_NS = 20.0  # for each replicate
 
 
 @dataclass(frozen=True)
@@ -44,12 +46,12 @@ class Family:
         self.engines, self.which, self.units, self.cohorts = engines, which, units, cohorts
         self.rule, self.runner, self.size = rule, runner, len(units)
         self.methods, self.totals, self.wholes = np.empty((3, self.size), np.int64)
-        self.parts, self.scales, self.slack, self.observed = np.empty((4, self.size))
+        self.parts, self.scales, self.freedom, self.slack, self.observed = np.empty((5, self.size))
         for at in np.unique(which):
             mine, engine = which == at, engines[at]
             self.methods[mine], self.slack[mine] = engine.methods[units[mine]], engine.null.slack[units[mine]]
             self.totals[mine] = engine.null.arrangements[0][units[mine]] if EXACT in engine.methods else -1
-            self.wholes[mine], self.parts[mine], self.scales[mine] = (
+            self.wholes[mine], self.parts[mine], self.scales[mine], self.freedom[mine] = (
                 each[units[mine]] for each in engine.standard
             )
             self.observed[mine] = (engine.null.observed[units[mine]] - self.wholes[mine]) - self.parts[mine]
@@ -92,44 +94,33 @@ class Family:
     def _chunks(self, order: Ints) -> tuple[list[Ints], list[float]]:
         each = self.lengths[order[0]] if not np.ptp(self.lengths[order]) else BUFFER
         chunks = cut_evenly(order, max(min(BUFFER // each, int(1e8 / (each * self.costs[order].max()))), 1))
-        return chunks, [
-            float((self.costs[chunk] + 20 * self.rule.by_p_values) @ self.lengths[chunk]) for chunk in chunks
-        ]
+        costs = self.costs + np.where(self.rule.by_p_values | np.isnan(self.scales), _SORT_NS, 0)
+        return chunks, [float(costs[chunk] @ self.lengths[chunk]) for chunk in chunks]
 
     def _evidence(self, tests: Ints, tail: int, held: Floats | None, first_only: bool) -> Floats:
         """For each test, a row: its threshold, and then the evidence of each replicate."""
         rows = np.column_stack([self.observed[tests], self._draw(tests) if held is None else held[tests]])
-        pool, slack = rows[:, 1:] if self.is_exact else rows, self.slack[tests]
+        slack, scales = self.slack[tests], self.scales[tests]
         with np.errstate(all="ignore"):
             if self.rule.by_p_values:
                 return -np.array(
                     [self._p_values(row, tail, each, first_only) for row, each in zip(rows, slack)]
                 )
-            scales = self.scales[tests]
-            if (
-                unknown := np.isnan(scales)
-            ).any():  # a function of all the arrangements alike, so the test stays exact
-                finite = np.ma.masked_invalid(pool[unknown])
-                if self.rule.doubled:
-                    rows[unknown] -= finite.mean(axis=1).filled(0)[:, None]
-                    finite = finite - finite.mean(axis=1)[:, None]
-                scales[unknown] = np.sqrt((finite**2).mean(axis=1).filled(0))
-            rows = _toward(rows, tail) / scales[:, None]
-            rows[~(scales > slack)] = np.nan  # a constant column offers no evidence, and competes with none
-            rows[:, 0] = _threshold(rows[:, 0], slack / scales)
-        return rows
+            rows = toward(rows, tail)
+            out = (rows[:, :1] if first_only else rows) / scales[:, None]
+            families.temper(out, self.freedom[tests])
+            out[~(scales > slack)] = np.nan  # a constant column offers no evidence, and competes with none
+            for at in np.flatnonzero(np.isnan(scales)):
+                out[at] = normal_deviates(rows[at], slack[at], tail, self.is_exact, first_only)
+            out[:, 0] = _threshold(out[:, 0], np.where(np.isnan(scales), 0, slack / scales))
+        return out
 
     def _p_values(self, row: Floats, tail: int, slack: float, first_only: bool) -> Floats:
         if tail == BOTH and self.rule.doubled:
             return np.minimum(
                 2 * np.minimum(*(self._p_values(row, side, slack, first_only) for side in (LEFT, RIGHT))), 1
             )
-        row = _toward(row, tail)
-        pool = row[1:] if self.is_exact else row
-        own = np.count_nonzero(pool >= row[0] - slack) / np.count_nonzero(pool == pool)
-        if first_only:
-            return np.array([own])
-        return np.append(own, families.shares_at_least(pool, np.argsort(pool), slack)[not self.is_exact :])
+        return tail_shares(toward(row, tail), slack, self.is_exact, first_only)
 
     def _stream(self, order: Ints, tail: int, first_only: bool = False) -> Iterator[Floats]:
         held = self._held
@@ -170,9 +161,9 @@ class Family:
         """maxT in one pass: a range of replicates of all the tests at a time, for all the tails."""
         source = self.engines[self.which[0]].source
         scales = np.where(self.scales > self.slack, self.scales, np.nan)
-        thresholds = [
-            _threshold(_toward(self.observed, tail) / scales, self.slack / scales) for tail in tails
-        ]
+        observed = (self.observed / scales)[:, None]
+        families.temper(observed, self.freedom)
+        thresholds = [_threshold(toward(observed[:, 0], tail), self.slack / scales) for tail in tails]
         orders = [np.argsort(each, kind="stable") for each in thresholds]
         step = max(min(512, 2 * BUFFER // source.widths[self.units].sum()), 1)
 
@@ -182,6 +173,7 @@ class Family:
                 Batch(self.units, np.full(self.size, first), count * np.arange(self.size + 1))
             )
             rows, out = families.standardize(values.reshape(-1, count), self.wholes, self.parts, scales), []
+            families.temper(rows, self.freedom)
             for tail, limits, order in zip(tails, thresholds, orders):
                 running = np.full(count, -np.inf)
                 counts = families.climb(rows, order, tail, running, limits[order])
@@ -215,10 +207,6 @@ class Family:
         elif BOTH not in tails:
             out[:, BOTH] = np.minimum(2 * out[:, :BOTH].min(axis=1), 1)
         return out
-
-
-def _toward(values: Floats, tail: int) -> Floats:
-    return np.abs(values) if tail == BOTH else values if tail == RIGHT else -values
 
 
 def _threshold(observed: Floats, slack: Floats) -> Floats:

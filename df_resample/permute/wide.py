@@ -9,7 +9,9 @@ import numpy as np
 
 from ..kernels.jit import Array, Ints
 
-ROOM = 2**60  # the most that a unit's absolute scores add up to
+# The most that a unit's absolute scores add up to, but for half a step of rounding in each. It bounds every
+# sum of a subset, so samplers and tours check nothing, and leaves an Int64 room for seven such sums.
+ROOM = 2**60
 
 
 class Wide(NamedTuple):
