@@ -40,18 +40,17 @@ def test_an_outlier_merges_no_products_and_is_noted_where_it_drowns_squares():
     assert only(pl.DataFrame({"x": x}).resample.correlation_test("x", "x"), "p_both") == (1 / 5040,)
     df = arms([1e7, 0.4, 0.6], [0.8, 0.3, 0.8, 0.7])
     assert df.resample.permutation_test("x", arm="arm", details=True)["note"][0] is None
-    for result in (
-        df.resample.permutation_test("x", arm="arm", statistic="welch_t", details=True),
-        df.resample.k_sample_test("x", arm="arm", details=True),
-    ):
-        assert "may tie" in result["note"][0]
+    for test, statistic in (df.resample.permutation_test, "welch_t"), (df.resample.k_sample_test, "f"):
+        with pytest.warns(ResampleWarning, match="may tie"):
+            assert "may tie" in test("x", arm="arm", statistic=statistic, details=True)["note"][0]
 
 
 def test_a_far_off_third_arm_leaves_a_pair_alone(rng):
     control, treated = rng.normal(size=3000).round(2), [1.2, 0.9, 1.5, 0.4, 1.1]
     x = np.r_[control, treated, (1e8 + rng.normal(size=9000)).round(2)]
     df = pl.DataFrame({"x": x, "arm": np.repeat(["control", "t", "u"], [3000, 5, 9000])})
-    shown = df.resample.compare("x", arm="arm", statistic="welch_t", n_resamples=1, distribution=True)
+    with pytest.warns(ResampleWarning, match="may tie"):  # in the far arm's own pair
+        shown = df.resample.compare("x", arm="arm", statistic="welch_t", n_resamples=1, distribution=True)
     assert shown["observed"][0] == pytest.approx(stats.ttest_ind(treated, control, equal_var=False).statistic)
 
 
