@@ -29,6 +29,7 @@ class Design:
     shift: float  # one that the sum finds in about half of the studies
     estimates: tuple[str, ...]  # of `STATISTICS`
     cluster_rows: tuple[int, int] | None = None  # the least and the most
+    levels: tuple[str, ...] = tuple(LEVELS)
     spanning: bool = False  # arms alternate within each cluster
 
     @property
@@ -41,10 +42,6 @@ class Design:
         """A test permutes within a cluster that spans both arms, which makes it a stratum."""
         return {"strata": "unit"} if self.spanning else self.options
 
-    @property
-    def levels(self):
-        return list(LEVELS) if len(self.strata) > 1 else [""]
-
     def simulate(self, studies, levels):
         """Studies without an effect. They differ between `levels` only by a constant in each stratum."""
         rng, cells = np.random.default_rng(1), np.ravel(self.strata)
@@ -53,7 +50,7 @@ class Design:
         unit = np.repeat(np.arange(len(cell)), rng.integers(least, most + 1, len(cell)))
         stratum, rows = cell[unit] // 2, len(unit)
         noise = (rng.normal(size=rows) + rng.normal(size=len(cell))[unit]) / np.sqrt(2)
-        level = np.linspace(0, LEVELS.get(levels, 0), len(self.strata))
+        level = np.linspace(0, LEVELS[levels], len(self.strata))
         return pl.DataFrame(
             {
                 "study": unit // cells.sum(),
@@ -74,20 +71,21 @@ def truth(df, options):
     return known[options.get("statistic", "mean")]
 
 
+def test_cell(design, null, options):
+    """One pass is slow on many strata, so it is tried on a few large ones."""
+    if options.get("method") == "one_pass" and len(design.strata) > 3:
+        return ""
+    options = {"value": "x", "arm": "arm"} | design.test_options | options
+    return false_positives_and_power("permutation_test", null, shifted(null, design.shift), **options)
+
+
 def test_table(designs, studies, tests):
     """`tests` maps a column's heading to the options of its `permutation_test`."""
     rows = []
     for design in designs:
         for levels in design.levels:
             null = design.simulate(studies, levels)
-            shared = {"value": "x", "arm": "arm"} | design.test_options
-            cells = [
-                false_positives_and_power(
-                    "permutation_test", null, shifted(null, design.shift), **shared | own
-                )
-                for own in tests.values()
-            ]
-            rows.append([design.name, levels, *cells])
+            rows.append([design.name, levels, *(test_cell(design, null, each) for each in tests.values())])
     return ["Design", "Levels", *tests], rows
 
 

@@ -28,7 +28,7 @@ def of_columns(studies):
 
 def with_gaps(studies):
     """Each column misses its own tenth of the rows."""
-    design = Design("2 strata of 30", [(10, 20), (20, 10)], 0.65, ())
+    design = Design("2 strata of 30", strata=[(10, 20), (20, 10)], shift=0.65, estimates=())
     for levels in LEVELS:
         df, rng = design.simulate(studies, levels), np.random.default_rng(2)
         df = df.with_columns(

@@ -5,18 +5,29 @@ from .designs import Design, coverage_table, test_table
 DESIGNS = [
     Design(
         "60 strata of two (pairs)",
-        [(1, 1)] * 60,
-        0.36,
-        ("mean", "median", "ratio", "difference of means", "mean, one pass"),
+        strata=[(1, 1)] * 60,
+        shift=0.36,
+        estimates=("mean", "median", "ratio", "difference of means"),
+        levels=("equal",),
     ),
-    Design("40 strata of three", [(1, 2), (2, 1)] * 20, 0.38, ("mean", "median", "difference of means")),
-    Design("30 strata of four", [(2, 2)] * 30, 0.36, ("difference of means",)),
-    Design("3 strata of 40", [(20, 20)] * 3, 0.36, ("mean", "difference of means")),
+    Design(
+        "40 strata of three",
+        strata=[(1, 2), (2, 1)] * 20,
+        shift=0.38,
+        estimates=("mean", "median", "difference of means"),
+    ),
+    Design(
+        "15 strata of eight",
+        strata=[(4, 4)] * 15,
+        shift=0.36,
+        estimates=("difference of means", "mean, one pass"),
+        levels=("equal",),
+    ),
     Design(
         "3 strata of 40, with 8, 20 and 32 treated",
-        [(8, 32), (20, 20), (32, 8)],
-        0.42,
-        ("difference of means", "difference of medians", "difference of means, one pass"),
+        strata=[(8, 32), (20, 20), (32, 8)],
+        shift=0.42,
+        estimates=("difference of means", "difference of medians", "difference of means, one pass"),
     ),
 ]
 TESTS = {name: {"statistic": name} for name in ("sum", "welch_t", "wilcoxon", "median", "ks")}

@@ -57,6 +57,14 @@ def with_both_arms(columns):
     return chosen(columns, np.isin(stratum, np.intersect1d(stratum[arm], stratum[~arm])))
 
 
+def has_matched_sets(columns):
+    """Whether some stratum has just one row of an arm, and so must be drawn whole."""
+    if "stratum" not in columns:
+        return False
+    both = with_both_arms(columns)
+    return any(1 in np.bincount(both["stratum"][both["arm"] == arm]) for arm in (True, False))
+
+
 def reweighted(statistic, columns, arm):
     """The statistic of one arm, with each stratum given the share that it has in both arms together."""
     own = chosen(columns, columns["arm"] == arm)

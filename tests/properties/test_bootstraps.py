@@ -140,10 +140,16 @@ def test_another_group_changes_no_digit(trial, statistic, arm, factor):
 @pytest.mark.parametrize("statistic", ["mean", "sum", "var", "ratio", "corr"])
 @examples(10)
 @given(trials(*UNCLUSTERED, most=500), arm_or_none, steps)
-def test_one_pass_gives_the_ordinary_answer(statistic, trial, arm, step):
+def test_one_pass_gives_the_ordinary_answer_or_warns_that_it_cannot(statistic, trial, arm, step):
     columns = trial.levelled(step)
     one_pass, ordinary = (
         only(run(trial, trial.frame(columns), arm=arm, method=method, **arguments(statistic)))
         for method in ("one_pass", "monte_carlo")
     )
-    assert_same_interval(ordinary, one_pass, 1e-6 * abs(ordinary["estimate"]) + trial.tolerance(columns))
+    tolerance = 1e-6 * abs(ordinary["estimate"]) + trial.tolerance(columns)
+    if arm and references.has_matched_sets(complete(columns, "x")):
+        assert one_pass["estimate"] == pytest.approx(ordinary["estimate"], abs=tolerance)
+        with pytest.warns(df_resample.ResampleWarning):
+            run(trial, arm=arm, method="one_pass", n_resamples=19, **arguments(statistic))
+    else:
+        assert_same_interval(ordinary, one_pass, tolerance)

@@ -48,7 +48,7 @@ def test_a_pair_is_the_test_of_its_own_two_arms(design, data, statistic, scale, 
 
 
 @pytest.mark.parametrize("statistic", ["sum", "welch_t", "wilcoxon"])
-@pytest.mark.parametrize("third_rows", [15, 2200])
+@pytest.mark.parametrize("third_rows", [15, 6000])
 @examples(5)
 @given(trials(), st.sampled_from([1e14, 1e20, 1e-14, 1.0]))
 def test_a_small_arm_against_a_large_control_ignores_a_third(statistic, third_rows, trial, scale):
