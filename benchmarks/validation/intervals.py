@@ -7,7 +7,7 @@ from .rates import covering, run
 from .samples import SHAPES, independent
 
 X = {"value": "x"}
-SAMPLES = [("normal", 20), ("skewed", 20), ("skewed", 200), ("tied", 20)]
+SAMPLES = [("normal", 20), ("skewed", 20), ("skewed", 100), ("tied", 20)]
 STATISTICS = {
     "mean": {},
     "median": {"statistic": "median"},

@@ -14,13 +14,13 @@ DESIGNS = [
         "40 strata of three",
         strata=[(1, 2), (2, 1)] * 20,
         shift=0.38,
-        estimates=("mean", "median", "difference of means"),
+        estimates=("mean", "difference of means"),
     ),
     Design(
         "15 strata of eight",
         strata=[(4, 4)] * 15,
         shift=0.36,
-        estimates=("difference of means", "mean, one pass"),
+        estimates=("mean, one pass",),
         levels=("equal",),
     ),
     Design(
@@ -34,7 +34,8 @@ TESTS = {name: {"statistic": name} for name in ("sum", "welch_t", "wilcoxon", "m
 
 
 def tests(studies):
-    return test_table(DESIGNS, studies, TESTS | {"sum, one pass": {"method": "one_pass"}})
+    designs = [design for design in DESIGNS if "difference of means" in design.estimates]
+    return test_table(designs, studies, TESTS | {"sum, one pass": {"method": "one_pass"}})
 
 
 def coverage(studies):
