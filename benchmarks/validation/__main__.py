@@ -9,7 +9,7 @@ from pathlib import Path
 from . import clusters, families, intervals, strata, tests
 
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
-STUDIES = 2000
+STUDIES = 1600
 TABLES = {
     "coverage": intervals.coverage,
     "strata_coverage": strata.coverage,
