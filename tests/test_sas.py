@@ -1,5 +1,6 @@
 """The macros by name, their replay, and SAS files."""
 
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 
 import df_resample
 from df_resample import ResampleError, ResampleWarning, sas
-from df_resample.sas.counting import best8
+from df_resample.sas.counting import best
 
 from . import sas_model
 from .helpers import P_VALUES, SUMMARY, arms, assert_near, degenerate, only, records
@@ -35,10 +36,17 @@ def test_ranuni_gives_the_published_values():
     ]
 
 
-def test_best8():
+def test_best():
     cases = {123456789: 1.2346e8, 12345678: 12345678, 1 / 3: 0.333333, -1 / 3: -0.33333, 1234.56789: 1234.568}
     cases |= {0.1 + 0.2: 0.3, 0: 0, 1.23456e-9: 1.235e-9, 99999999.7: 1e8, -1.23456e12: -1.23e12}
-    assert {x: best8(x) for x in cases} == cases
+    assert {x: best(x, 8) for x in cases} == cases
+    cases = {
+        123456789: 123456789,
+        1 / 3: 0.3333333333,
+        -1234.56789012: -1234.56789,
+        1234567890123: 1.2345679e12,
+    }
+    assert {x: best(x, 12) for x in cases} == cases
 
 
 @quirks
@@ -55,7 +63,11 @@ def test_the_replay_is_the_macro(frame, rng, kind):
         labels[np.flatnonzero(keys == key)[:2]] = ["C", "T"]
     df = frame({"g": keys, "arm": labels, "x": x})
     strata = [list(zip(labels[keys == key], x[keys == key].tolist())) for key in range(40)]
-    for macro, stored in (sas.opdn, best8), (sas.opdn_alt, float):
+    for macro, stored in (
+        (sas.opdn, partial(best, width=8)),
+        (partial(sas.opdn, width=4), partial(best, width=4)),
+        (sas.opdn_alt, float),
+    ):
         found = records(macro(num_psmps=120, indata=df, byvars="g", seed=42, **TEST))
         for row, expected in zip(found, sas_model.opdn(strata, 120, 42, stored), strict=True):
             assert expected in (None, tuple(row[name] for name in P_VALUES))
@@ -183,6 +195,9 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path, prices, monkeypatch):
         ({"outdata": "no/such/a.xpt"}, "writable folder"),
         ({"seed": 2**31 - 1}, "at most"),
         ({"byvars": "geo"}, "Did you mean 'geog'"),
+        ({"width": 33}, "width must be at most 32"),
+        ({"width": 8.0}, "width must be an integer"),
+        ({"outdata": "a.xpt.gz"}, "must end in"),
         ({"byvars": [1]}, "as text"),
     ],
 )
@@ -197,3 +212,31 @@ def test_large_integer_keys_are_never_rounded(tmp_path):
     assert sas.opdy_boot(1, 2, tmp_path / "a.parquet", "k", bootvar="x")["bmean"].tolist() == [3, 1, 2]
     with pytest.raises(ResampleError, match="too large for SAS"):
         sas.opdy_boot(1, 2, tmp_path / "a.parquet", "k", bootvar="x", outdata=tmp_path / "a.xpt")
+
+
+def test_width_follows_the_advice_on_a_formatted_variable(tmp_path):
+    """At 8 characters the observed sum, the largest there is, rounds up beyond every replicate."""
+    df = pd.DataFrame({"arm": list("TCCCC"), "x": [1234567.75, 1, 2, 3, np.nan]})
+    path = tmp_path / "a.xpt"
+
+    def replay(sas_format, macro=sas.opdn, seed=1, **options):
+        pyreadstat.write_xport(df, str(path), variable_format={"x": sas_format})
+        with pytest.warns(ResampleWarning, match="missing value") as caught:
+            table = macro(400, path, seed=seed, **TEST, **options)
+        [warning] = caught
+        return table["p_right"][0], str(warning.message)
+
+    p, said = replay("BEST12.")
+    assert p == 0
+    assert "pass width=12." in said
+    p, said = replay("BEST12.", width=12)
+    assert p == next(sas_model.opdn([list(zip(df["arm"], df["x"][:4]))], 400, 1))[1] > 0.2
+    assert "format" not in said
+    assert "COMMA12.2. No width" in replay("COMMA12.2")[1]
+    for _, said in (
+        replay("BEST8."),
+        replay(""),
+        replay("BEST12.", sas.opdn_alt),
+        replay("BEST12.", seed=None),
+    ):
+        assert "format" not in said

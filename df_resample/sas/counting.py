@@ -7,19 +7,20 @@ import numpy as np
 from ..kernels.jit import Floats, Ints
 
 FEW = 5  # replicates by which the macro may miscount without a warning
+NARROWEST, WIDEST = 4, 32  # the widths that `best` takes
 
 
-def best8(x: float) -> float:
-    """x after a trip through a macro variable, which PROC SQL fills with eight characters (BEST8.)."""
-    for places in range(6, -1, -1):
+def best(x: float, width: int) -> float:
+    """x after a trip through a macro variable, which PROC SQL fills with `width` characters (BESTw.)."""
+    for places in range(width - 2, -1, -1):
         text = f"{x:.{places}f}"
-        if len(text) <= 8:
+        if len(text) <= width:
             if float(text) != 0 or x == 0:
                 return float(text)
             break
-    for places in range(5, 0, -1):
+    for places in range(width - 3, 0, -1):
         digits, exponent = f"{x:.{places}e}".split("e")
-        if len(f"{digits}E{int(exponent)}") <= 8:
+        if len(f"{digits}E{int(exponent)}") <= width:
             break
     return float(f"{digits}e{exponent}")
 

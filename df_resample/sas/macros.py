@@ -19,10 +19,16 @@ from ..methods.choices import TestOptions
 from ..methods.jobs import Job
 from ..options import Common, Layout
 from ..scheduler import Runner
-from .files import FilePath, match_names, output_path, read_input, write
+from .counting import NARROWEST, WIDEST
+from .files import FilePath
+from .formats import Format
+from .reading import DataSet, match_names, read_input
 from .replay import Opdn, Opdy
+from .writing import output_path, require_writable_keys, write
 
 ByVars = str | Sequence[str] | None
+
+_BEST_WIDTH = 12  # of BEST. with no width given
 
 
 def opdn(
@@ -34,6 +40,7 @@ def opdn(
     samp2var: str,
     permvar: str,
     seed: int | None = None,
+    width: int = 8,
 ) -> Any:
     """`%OPDN`: a two-sample permutation test of the sum in each stratum.
 
@@ -49,8 +56,11 @@ def opdn(
         permvar: The column to permute.
         seed: A positive seed replays the macro draw for draw, with its quirks of counting. Otherwise
             the fast kernels are used, and the counting is correct.
+        width: The characters that the observed sum keeps in a replay, from 4 to 32: 12 for a `permvar`
+            whose format is `BEST12.`.
     """
-    return _opdn(num_psmps, indata, outdata, byvars, samp2var, permvar, seed, rounds_observed=True)
+    width = options.whole("width", width, least=NARROWEST, most=WIDEST)
+    return _opdn(num_psmps, indata, outdata, byvars, samp2var, permvar, seed, width)
 
 
 def opdn_alt(
@@ -63,8 +73,8 @@ def opdn_alt(
     permvar: str,
     seed: int | None = None,
 ) -> Any:
-    """`%OPDN_alt`: the same as `opdn`, but a replay does not round the observed sum to eight characters."""
-    return _opdn(num_psmps, indata, outdata, byvars, samp2var, permvar, seed, rounds_observed=False)
+    """`%OPDN_alt`: the same as `opdn`, but a replay does not round the observed sum."""
+    return _opdn(num_psmps, indata, outdata, byvars, samp2var, permvar, seed, width=None)
 
 
 def opdy_boot(
@@ -109,16 +119,14 @@ def _opdn(
     samp2var: str,
     permvar: str,
     seed: Any,
-    rounds_observed: bool,
+    width: int | None,
 ) -> Any:
     m, replay = options.whole("num_psmps", num_psmps, most=MOST_RESAMPLES), _replay_seed(seed)
 
     def job(by: list[Name], arm: Name, value: Name) -> Job:
         layout = Layout.read({"df": None, "by": by, "arm": arm})
         test = TestOptions("sum", "monte_carlo", "reflect", False)
-        return Opdn(
-            _common(by, m), (value,), False, layout, test, None, replay, permvar.strip(), rounds_observed
-        )
+        return Opdn(_common(by, m), (value,), False, layout, test, None, replay, permvar.strip(), width)
 
     return _run(job, indata, outdata, byvars, samp2var=samp2var, permvar=permvar)
 
@@ -142,15 +150,37 @@ def _run(job: Callable[..., Job], indata: Any, outdata: Any, byvars: ByVars, **v
             raise ResampleTypeError(f"{argument} takes column names as text, not {name!r}.")
     wanted = [str(name).strip() for name in (*keys, *variables.values())]
     target = output_path(outdata, indata)
-    df = indata if isinstance(indata, pd.DataFrame | pl.DataFrame) else read_input(indata, wanted, wanted[-1])
-    names = match_names(wanted, wrap(df).names)
-    by = names[: len(keys)]
-    result = job(by, *names[len(keys) :]).compute(_with_sas_keys(df, by))
+    data = DataSet(indata) if isinstance(indata, pd.DataFrame | pl.DataFrame) else read_input(indata, wanted)
+    names = match_names(wanted, wrap(data.df).names)
+    by, value = names[: len(keys)], names[-1]
+    work = job(by, *names[len(keys) :])
+    df = _with_sas_keys(data.with_dates(name for name in by if name != value), by)
     if target is not None:
-        write(result.frame, target)
-    if message := result.warning():
+        require_writable_keys(df, by, data, target)
+    result = work.compute(df)
+    if target is not None:
+        write(result.frame, by, data, target)
+    said = [*data.cautions, _doubt_of_width(work, data.formats.get(value)), result.warning()]
+    if message := " ".join(filter(None, said)):
         warn(message)
     return result.frame
+
+
+def _doubt_of_width(job: Job, sas_format: str | None) -> str:
+    """In `%OPDN` the observed sum may inherit the variable's format, and so be rounded otherwise."""
+    if not (isinstance(job, Opdn) and job.replay_seed and job.width and sas_format):
+        return ""
+    name, width = Format.parse(sas_format)
+    width = width or _BEST_WIDTH
+    if name == "BEST" and width == job.width:
+        return ""
+    doubt = (
+        f"The replay kept {job.width} characters of the observed sum, but SAS may round it by the format of "
+        f"{job.permvar!r}, which is {sas_format.rstrip('.')}."
+    )
+    if name == "BEST" and NARROWEST <= width <= WIDEST:
+        return f"{doubt} To replay that, pass width={width}."
+    return f"{doubt} No width replays that format."
 
 
 def _with_sas_keys(df: Any, by: list[Name]) -> Any:

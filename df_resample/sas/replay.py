@@ -21,7 +21,7 @@ from ..methods.testing import arm_sizes
 from ..permute.scores import Scores
 from ..permute.sums import SumNull
 from ..scheduler import LONGEST_NS, Runner
-from .counting import best8, correct_counts, macro_counts, miscounts, running_sum
+from .counting import best, correct_counts, macro_counts, miscounts, running_sum
 
 _DRAW_NS = 20.0
 
@@ -129,7 +129,7 @@ class Opdn(PermutationTest):
     advice = ""
     replay_seed: int = 0
     permvar: str = ""  # as the user spelt it
-    rounds_observed: bool = False
+    width: int | None = None  # the characters that the observed sum keeps; None for all
 
     def run(self, groups: Groups, runner: Runner) -> Report:
         report = self._replay(groups, runner) if self.replay_seed else super().run(groups, runner)
@@ -160,7 +160,7 @@ class Opdn(PermutationTest):
             stream.fill(
                 size, lambda state, part: ranuni.opdn(x, integers, size, state, sums[part], exact[part])
             )
-            found = macro_counts(sums, best8(observed) if self.rounds_observed else observed)
+            found = macro_counts(sums, observed if self.width is None else best(observed, self.width))
             if found is None:
                 return correct_counts(exact, null.cuts[group]), False, True
             return found, miscounts(found, exact, null.observed[group], null.cuts[group]), False
