@@ -1,29 +1,19 @@
 """Refusing, before the work, what cannot fit in memory or end in reasonable time."""
 
 import math
-import os
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 
 from .errors import ResampleValueError
+from .machine import usable_memory
 
 MOST_RESAMPLES = 2**31 - 1
 SAMPLING_NS = 24 * 3600e9  # of one core, for one call
 EXACT_NS = 1800e9  # of one core, for one group
 
 
-@cache
 def memory() -> int:
     """Bytes that one call may hold: half of what the machine, or its container, has."""
-    try:
-        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        total = 16 << 30
-    try:
-        return min(total, int(Path("/sys/fs/cgroup/memory.max").read_text())) // 2
-    except (OSError, ValueError):
-        return total // 2
+    return usable_memory() // 2
 
 
 def require_memory(size: float, what: str, instead: str) -> None:

@@ -1,7 +1,7 @@
 """`.resample` on each frame type."""
 
 from collections.abc import Callable, Iterable
-from functools import update_wrapper
+from functools import update_wrapper, wraps
 from types import MethodType
 from typing import Any
 
@@ -10,11 +10,16 @@ class _Method:
     """A function of the package with the frame as its first argument, so `help` shows its own text."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+        @wraps(function)
+        def method(namespace: "Resample", /, *args: Any, **kwargs: Any) -> Any:
+            return function(namespace._frame, *args, **kwargs)
+
+        self._function, self._method = function, method
         self.__doc__ = function.__doc__
 
     def __get__(self, namespace: "Resample | None", _owner: type | None = None) -> Callable[..., Any]:
-        return self._function if namespace is None else MethodType(self._function, namespace._frame)
+        """Bound to the namespace, not the frame: pickle finds a method again by its name on its owner."""
+        return self._function if namespace is None else MethodType(self._method, namespace)
 
 
 class Resample:
@@ -34,6 +39,14 @@ class CallableResample(Resample):
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return self._original(*args, **kwargs)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _callable_namespace, (self._frame,)
+
+
+def _callable_namespace(frame: Any) -> CallableResample:
+    """A process that unpickles a namespace may not have added `.resample` to this frame type."""
+    return CallableResample(frame, type(frame).resample)
 
 
 class _Accessor:

@@ -147,6 +147,7 @@ def test_a_bar_shows_when_asked_or_when_watched_and_slow(capsys, monkeypatch):
 LAYERS = [
     "errors",
     "kernels",
+    "machine",
     "limits",
     "scheduler",
     "samplers",
