@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import pyarrow as pa
 
-from ..errors import ResampleTypeError, ResampleValueError, listing, suggestion
+from ..errors import ResampleValueError, listing, suggestion
 from ..kernels.jit import Array, Flags, Ints, Words
 
 Name: TypeAlias = Hashable
@@ -61,6 +61,7 @@ class Frame(ABC):
     def __init__(self, df: Any) -> None:
         self.df = df
         self.height: int = len(df)
+        self._whole: Any = None  # the frame that this one is a batch of; advice must suit all of it
 
     @property
     @abstractmethod
@@ -75,7 +76,10 @@ class Frame(ABC):
     def batches(self) -> Iterator["Frame"]:
         """Consecutive slices; one even if the frame is empty."""
         rows = getattr(self.df, "iloc", self.df)
-        return (type(self)(rows[at : at + BATCH_ROWS]) for at in range(0, max(self.height, 1), BATCH_ROWS))
+        for at in range(0, max(self.height, 1), BATCH_ROWS):
+            batch = type(self)(rows[at : at + BATCH_ROWS])
+            batch._whole = self
+            yield batch
 
     @abstractmethod
     def gather(self, frames: Sequence[Any], rows: Ints | None = None) -> Any:
@@ -129,19 +133,3 @@ def require_columns(wanted: Sequence[Name], present: Sequence[Name]) -> None:
             )
         if counts[name] > 1:
             raise ResampleValueError(f"The column name {name!r} is a duplicate. Rename or drop the others.")
-
-
-def not_numbers(name: Name, kind: object, values: Sequence[Any], convert: str) -> ResampleTypeError:
-    """The error for a column of values that are no numbers; it shows the worst of the first few."""
-
-    def badness(value: Any) -> int:
-        try:
-            float(value)
-        except (TypeError, ValueError):
-            return 2
-        return isinstance(value, str | bytes)
-
-    example = f", such as {max(values, key=badness)!r}" if len(values) else ""
-    return ResampleTypeError(
-        f"Column {name!r} must hold numbers, but holds {kind}{example}. Convert it first: {convert}."
-    )

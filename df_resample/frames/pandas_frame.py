@@ -11,8 +11,9 @@ import pyarrow as pa
 
 from ..errors import ResampleTypeError
 from ..kernels.jit import Ints
+from .advice import pandas_error
 from .arrow import arrow_numbers, numpy_numbers, object_numbers
-from .base import Column, Frame, Name, Nullable, Numbers, Taken, Text, not_numbers
+from .base import Column, Frame, Name, Nullable, Numbers, Taken, Text
 
 _TEXT = pd.Series(["a"]).dtype  # object before pandas 3
 
@@ -67,15 +68,16 @@ class PandasFrame(Frame):
         series = self._dense(name)
         if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf":
             return numpy_numbers(series.to_numpy())
-        if found := arrow_numbers(
-            _to_arrow(series) or pa.array([], pa.null() if series.empty else pa.string())
-        ):
+        if series.empty and series.dtype in (object, "category"):  # as Dask's model of any such column is
+            return Numbers(np.empty(0))
+        array = _to_arrow(series)
+        if array is not None and (found := arrow_numbers(array)):
             return found
-        present = series.dropna()
-        if series.dtype == object and all(isinstance(v, Real | Decimal | np.bool_) for v in present):
-            return object_numbers([None if pd.isna(v) else v for v in series])
-        odd = [v for v in present.head(100_000) if not isinstance(v, Real)]
-        raise not_numbers(name, series.dtype, odd, f"df[{name!r}] = pd.to_numeric(df[{name!r}])")
+        if series.dtype in (object, "category") and all(
+            isinstance(value, Real | Decimal | np.bool_) for value in series.dropna()
+        ):
+            return object_numbers([None if pd.isna(value) else value for value in series])
+        raise pandas_error(name, (self._whole or self)._dense(name), name not in list(self.df.columns))
 
     def key_source(self, name: Name) -> Any:
         series = self._dense(name)

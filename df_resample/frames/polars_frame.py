@@ -1,6 +1,8 @@
 """Polars frames."""
 
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,9 @@ import pyarrow as pa
 
 from ..errors import ResampleTypeError
 from ..kernels.jit import Ints
+from .advice import polars_error
 from .arrow import arrow_numbers, numpy_numbers, object_numbers
-from .base import Column, Frame, Name, Nullable, Numbers, Taken, Text, not_numbers
+from .base import Column, Frame, Name, Nullable, Numbers, Taken, Text
 
 _WIDE_INTEGERS = ("Int128", "UInt128")  # Arrow has no such types
 
@@ -78,8 +81,9 @@ class PolarsFrame(Frame):
             found := arrow_numbers(series.to_arrow())
         ):
             return found
-        convert = f"df.with_columns(pl.col({name!r}).cast(pl.Float64))"
-        raise not_numbers(name, kind, series.drop_nulls().head(1000).to_list(), convert)
+        if kind == pl.Object and all(isinstance(value, Real | Decimal | None) for value in series):
+            return object_numbers(series.to_list())
+        raise polars_error(str(name), (self._whole or self)._column(name))
 
     def key_source(self, name: Name) -> Any:
         series = self._column(name)
