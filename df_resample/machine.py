@@ -26,7 +26,7 @@ def usable_memory() -> int:
 def _allowed_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
-    import psutil
+    import psutil  # type: ignore[import-untyped]
 
     with suppress(AttributeError, psutil.Error):  # macOS has no affinity
         if allowed := psutil.Process().cpu_affinity():

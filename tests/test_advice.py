@@ -158,6 +158,7 @@ def test_a_regressor_of_words_is_not_cast(frame):
         pd.Series(each(lambda value: [value])),
         pd.Series(each(lambda value: b"1")),
         pd.Series(each(complex)),
+        pd.Series(each(lambda value: "\ud800"), dtype=object),
         pd.Series(pd.to_datetime(MOMENTS).to_period("s")),
         pd.Series([*SPANS[:-1], 1.5]),
         pd.Series(SPANS, dtype="category"),
@@ -228,3 +229,11 @@ def test_the_suggested_interval_works():
     interval = re.search(r'Use "(\w+)"', message)[1]
     (row,) = records(df.resample.bootstrap("x", statistic="median", interval=interval, seed=1))
     assert row["b025"] < 24.5 < row["b975"]
+
+
+@pytest.mark.parametrize("advice", ['method="auto"', 'adjust="holm"'])
+def test_both_ways_out_of_a_large_exact_family_work(rng, advice):
+    df = pl.DataFrame({"x": [None, *rng.normal(size=29)], "y": rng.normal(size=30), "arm": list("CT") * 15})
+    options = ARMS | EXACT | {"adjust": "maxT", "seed": 1}
+    assert advice in message_of(df.resample.permutation_test, ["x", "y"], **options)
+    assert len(df.resample.permutation_test(["x", "y"], **options | eval(f"dict({advice})"))) == 2

@@ -39,6 +39,43 @@ def _is_view(kind: pa.DataType) -> bool:
     return kind in (pa.string_view(), pa.binary_view())
 
 
+def takeable(array: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Arrow cannot take rows from views or runs, so those get a plain type. Any other array is returned as is."""
+    if pa.types.is_run_end_encoded(array.type):
+        pieces = [_decode_runs(piece) for piece in array.chunks]
+        return pa.chunked_array(pieces, _without_views(array.type.value_type))
+    return array.cast(_without_views(array.type)) if _is_view(array.type) else array
+
+
+def _without_views(kind: pa.DataType) -> pa.DataType:
+    if not _is_view(kind):
+        return kind
+    return pa.large_string() if kind == pa.string_view() else pa.large_binary()
+
+
+def _decode_runs(array: pa.RunEndEncodedArray) -> pa.Array:
+    rows = array.offset + np.arange(len(array))
+    runs = np.searchsorted(array.run_ends.to_numpy(), rows, "right")
+    return array.values.cast(_without_views(array.values.type)).take(runs)
+
+
+def sortable(array: Any) -> pa.Array:
+    """The same keys in the same order, in a type that Arrow can sort if there is one."""
+    array = _single(array)
+    kind = array.type
+    if pa.types.is_dictionary(kind):
+        return sortable(array.dictionary).take(array.indices)
+    if pa.types.is_decimal(kind) and kind.bit_width < 128:
+        return array.cast(pa.decimal128(kind.precision, kind.scale))
+    return array.storage if kind == pa.uuid() else array.cast(_without_views(kind))
+
+
+def spelt_out(labels: list[Any]) -> pa.Array:
+    """Keys that no Arrow type fits, as bytes. Those hash as text does, and can hold lone surrogates."""
+    texts = [None if label is None else str(label).encode(errors="surrogatepass") for label in labels]
+    return pa.array(texts, pa.large_binary())
+
+
 def _text_buffers(array: pa.Array) -> tuple[Array, Ints]:
     ends = _buffer(array, np.int32 if array.type in (pa.string(), pa.binary()) else np.int64, extra=1)
     data = np.frombuffer(array.buffers()[2] or b"", np.uint8)
@@ -62,7 +99,7 @@ def arrow_numbers(array: Any) -> Numbers | None:
     """The column as numbers, or None if it holds something else."""
     array = _single(array)
     if pa.types.is_dictionary(array.type):
-        array = array.dictionary_decode()
+        array = sortable(array)
     kind = array.type
     if pa.types.is_null(kind):
         return Numbers(np.full(len(array), np.nan))
@@ -154,7 +191,7 @@ def key_hashes(array: Any) -> Words:
     elif _is_text(kind) or _is_view(kind):
         words = hash_text(*_text_buffers(array.cast(pa.large_binary()) if _is_view(kind) else array))
     else:
-        return key_hashes(pa.array([None if v is None else str(v) for v in array.to_pylist()], pa.string()))
+        return key_hashes(spelt_out(array.to_pylist()))
     return (
         np.where(array.is_null().to_numpy(zero_copy_only=False), _MISSING, words)
         if array.null_count

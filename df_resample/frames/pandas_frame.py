@@ -12,7 +12,7 @@ import pyarrow as pa
 from ..errors import ResampleTypeError
 from ..kernels.jit import Ints
 from .advice import pandas_error
-from .arrow import arrow_numbers, numpy_numbers, object_numbers
+from .arrow import arrow_numbers, numpy_numbers, object_numbers, sortable, spelt_out, takeable
 from .base import Column, Frame, Name, Nullable, Numbers, Taken, Text
 
 _TEXT = pd.Series(["a"]).dtype  # object before pandas 3
@@ -33,10 +33,16 @@ class PandasFrame(Frame):
 
     @property
     def row_bytes(self) -> float:
-        return float(self.df.memory_usage(index=False).sum() / max(self.height, 1))
+        return sum(_size(series) for _, series in self.df.items()) / max(self.height, 1)
 
     def gather(self, frames: Sequence[Any], rows: Ints | None = None) -> Any:
-        whole = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
+        try:
+            whole = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
+        except UnicodeEncodeError as error:
+            raise ResampleTypeError(
+                f"pandas cannot join categories that hold a lone surrogate, as {error.object!r} does. "
+                "Rename that category."
+            ) from None
         return whole if rows is None else whole.take(rows)
 
     def replaced(self, name: Name, column: Column) -> "PandasFrame":
@@ -55,8 +61,8 @@ class PandasFrame(Frame):
                 )
             if isinstance(series.dtype, np.dtype) and not series.dtype.isnative:
                 series = series.astype(series.dtype.newbyteorder("="))
-            elif isinstance(series.dtype, pd.ArrowDtype) and series.dtype.pyarrow_dtype == pa.string_view():
-                series = pd.Series(pd.arrays.ArrowExtensionArray(pa.array(series).cast(pa.large_string())))
+            elif isinstance(series.dtype, pd.ArrowDtype):
+                series = pd.Series(pd.arrays.ArrowExtensionArray(takeable(series.array.__arrow_array__())))
             self._fetched[name] = series
         return self._fetched[name]
 
@@ -89,17 +95,22 @@ class PandasFrame(Frame):
         return self._codes(name, series.array) if array is None else array
 
     def _codes(self, name: Name, keys: Any) -> Ints:
-        if isinstance(keys.dtype, pd.ArrowDtype) and pa.types.is_dictionary(keys.dtype.pyarrow_dtype):
-            keys = keys.astype(pd.ArrowDtype(keys.dtype.pyarrow_dtype.value_type))
+        count = len(keys)
+        if isinstance(keys.dtype, pd.ArrowDtype):
+            keys = pd.arrays.ArrowExtensionArray(sortable(keys.__arrow_array__()))
         if keys.dtype.kind == "f":
             keys = keys.to_numpy(float, na_value=np.nan) + 0.0  # one zero, and NaN is missing
-        elif type(keys) is pd.arrays.NumpyExtensionArray:
+        elif type(keys) is pd.arrays.NumpyExtensionArray or getattr(keys.dtype, "storage", None) == "python":
             keys = np.asarray(keys)
+        if keys.dtype == object:
+            # pandas compares text alone as C strings, which end at a zero byte and cannot hold a surrogate.
+            keys = np.append(keys, np.array([None]))
         try:
-            return pd.factorize(keys, sort=True)[0].astype(np.int64) + 1
-        except (TypeError, NotImplementedError) as error:
+            return pd.factorize(keys, sort=True)[0][:count].astype(np.int64) + 1
+        except (TypeError, ValueError, NotImplementedError) as error:
             raise ResampleTypeError(
-                f"The values of column {name!r} cannot be sorted as keys ({error}). Convert them to one type."
+                f"The values of column {name!r} cannot be sorted as keys ({error}). "
+                "Convert them to one plain type, such as text or integers."
             ) from None
 
     def _keys(self, name: Name, rows: Ints) -> Any:
@@ -107,16 +118,20 @@ class PandasFrame(Frame):
         if getattr(array.dtype, "storage", None) != "pyarrow" or not len(rows):
             return array.take(rows)
         lengths = [len(piece) for piece in array.__arrow_array__().chunks]
-        return array.take(rows) if len(lengths) == 1 else _take_from_pieces(array, lengths, rows)
+        try:
+            return array.take(rows) if len(lengths) == 1 else _take_from_pieces(array, lengths, rows)
+        except pa.ArrowNotImplementedError:
+            raise ResampleTypeError(
+                f"Arrow cannot take rows from column {name!r}, which holds {array.dtype}. "
+                "Convert it to a plain type, such as text or integers."
+            ) from None
 
     def ranks(self, name: Name, rows: Ints) -> Ints:
         return self._codes(name, self._keys(name, rows))
 
     def arrow(self, name: Name, rows: Ints) -> pa.Array:
         array = _to_arrow(self._series(Taken(name, rows)))
-        if array is None:
-            return pa.array([None if v is None else str(v) for v in self.labels(name, rows)], pa.string())
-        return array
+        return spelt_out(self.labels(name, rows)) if array is None else array
 
     def labels(self, name: Name, rows: Ints) -> list[Any]:
         keys = self._keys(name, rows)
@@ -140,11 +155,18 @@ class PandasFrame(Frame):
         return np.array(column)
 
 
+def _size(series: Any) -> int:
+    try:
+        return int(series.memory_usage(index=False))
+    except pa.ArrowTypeError:  # older Arrow cannot tell how much of its buffers a column of views uses
+        return series.array.__arrow_array__().get_total_buffer_size()
+
+
 def _to_arrow(series: Any) -> Any:
     """The column as an Arrow array, or None if no Arrow type fits it."""
     try:
         return pa.array(series, from_pandas=True)
-    except (pa.ArrowException, OverflowError, TypeError):
+    except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
         return None
 
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 from ..errors import ResampleTypeError
 from ..kernels.jit import Ints
 from .advice import polars_error
-from .arrow import arrow_numbers, numpy_numbers, object_numbers
+from .arrow import arrow_numbers, numpy_numbers, object_numbers, spelt_out
 from .base import Column, Frame, Name, Nullable, Numbers, Taken, Text
 
 _WIDE_INTEGERS = ("Int128", "UInt128")  # Arrow has no such types
@@ -113,6 +113,8 @@ class PolarsFrame(Frame):
 
     def arrow(self, name: Name, rows: Ints) -> pa.Array:
         keys = self._rows(name, rows)
+        if keys.dtype.is_nested() and "Int128" in str(keys.dtype):
+            return spelt_out(keys.to_list())
         as_text = str(keys.dtype) in _WIDE_INTEGERS or keys.dtype in (pl.Categorical, pl.Enum)
         return (keys.cast(pl.String) if as_text else keys).to_arrow()
 
