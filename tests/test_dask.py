@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 import df_resample
 import df_resample.dask
 from df_resample import ResampleError, ResampleWarning
-from df_resample.methods import on_dask
+from df_resample.methods import dask_tasks
 
 from .helpers import EVERY_CALL, assert_follows, mixed_frame, records
 
@@ -27,7 +27,8 @@ def cluster():
         "n_workers": 2,
         "threads_per_worker": 1,
         "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         "silence_logs": 50,
     }
     with LocalCluster(**options) as workers, Client(workers, set_as_default=False) as client:
@@ -134,9 +135,9 @@ def test_a_killed_worker_changes_no_digit(client, tmp_path, method, fatal):
 
 def test_without_a_cluster_and_beside_dasks_own_resample(monkeypatch):
     df = pd.DataFrame({"x": [1.0, 3, 5, None]}, pd.date_range("2020", periods=4, freq="12h", name="when"))
-    ddf, threads, runner = dd.from_pandas(df, 2), [], on_dask.Runner
+    ddf, threads, runner = dd.from_pandas(df, 2), [], dask_tasks.Runner
     assert ddf.resample("D").mean().compute()["x"].tolist() == [2, 5]
-    monkeypatch.setattr(on_dask, "Runner", lambda count: threads.append(count) or runner(count))
+    monkeypatch.setattr(dask_tasks, "Runner", lambda count: threads.append(count) or runner(count))
     with pytest.warns(ResampleWarning, match="1 of 4"):
         assert ddf.resample.bootstrap("x", by="when").compute()["bmean"].tolist()[:3] == [1, 3, 5]
     assert set(threads) == {1}
