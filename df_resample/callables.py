@@ -10,7 +10,7 @@ import numpy as np
 
 from .errors import ResampleTypeError
 from .kernels.jit import Floats, Ints
-from .scheduler import Runner
+from .scheduler import Runner, on_calling_thread
 
 
 @cache
@@ -42,10 +42,8 @@ class UserStatistic:
                     self._function, data, np.array(starts, order="C"), np.array(stops, order="C"), out
                 )
                 return out
-            with self._turn, np.errstate(all="ignore"):
-                for r, edges in enumerate(zip(starts.tolist(), stops.tolist())):
-                    self._runner.checkpoint()
-                    out[r] = _number(self._function(*(data[a:b] for a, b in zip(*edges))))
+            with self._turn:
+                self._call_plainly(data, starts, stops, out)
             return out
         except Exception as error:  # keep its type, so that the caller's own handlers still catch it
             where = f"raised by the statistic in {self._describe(unit)}"
@@ -54,6 +52,13 @@ class UserStatistic:
             else:
                 error.add_note(where)
             raise
+
+    @on_calling_thread  # it may use Polars
+    def _call_plainly(self, data: Floats, starts: Ints, stops: Ints, out: Floats) -> None:
+        with np.errstate(all="ignore"):
+            for r, edges in enumerate(zip(starts.tolist(), stops.tolist())):
+                self._runner.checkpoint()
+                out[r] = _number(self._function(*(data[a:b] for a, b in zip(*edges))))
 
 
 def _number(result: Any) -> float:

@@ -11,8 +11,10 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from functools import partial, wraps
 from itertools import chain, pairwise
-from typing import Any, NamedTuple, Self, TypeVar
+from queue import Empty, SimpleQueue
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 
@@ -23,6 +25,7 @@ from .limits import require_time
 
 T = TypeVar("T")
 R = TypeVar("R")
+F = TypeVar("F", bound=Callable[..., Any])
 
 TASK_NS = 2e6  # long beside the cost of handing a task to a thread
 LONGEST_NS = 1e8  # short beside a person's patience
@@ -33,6 +36,7 @@ _BUNDLE_NS = 1e7
 _SEGMENT_NS = 300.0
 _MOST_AHEAD = 4
 _BAR_DELAY = 2.0
+_GLANCE = 0.1  # seconds for which a thread waits before it looks around
 
 
 class Source(NamedTuple):
@@ -63,6 +67,30 @@ def _is_watched() -> bool:
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
+_worker = threading.local()  # in a runner's own threads, `home` is that runner
+
+
+def is_lent_thread() -> bool:
+    """Whether this thread is another library's, such as one of Polars' pool, that has called into Python."""
+    return threading.current_thread().name.startswith("Dummy-")  # Python's name for threads not its own
+
+
+def on_calling_thread(function: F) -> F:
+    """Make a task's calls of this function run on the thread that made the library's call.
+
+    That thread may belong to Polars' pool, whose other threads may be waiting in our code too. Polars can
+    then do its work on that thread, but would keep any other waiting for ever.
+    """
+
+    @wraps(function)
+    def relayed(*arguments: Any, **options: Any) -> Any:
+        home = getattr(_worker, "home", None)
+        work = partial(function, *arguments, **options)
+        return work() if home is None else home.relay(work)
+
+    return cast(F, relayed)
+
+
 class Runner:
     """The threads and the progress bar of one call."""
 
@@ -74,7 +102,8 @@ class Runner:
         self._bar: Any = None
         self._planned = self._expected = self._done = 0.0
         self._closed = False
-        self._caller = threading.get_ident()
+        self._caller, self._is_lent = threading.get_ident(), is_lent_thread()
+        self._errands: SimpleQueue[Callable[[], None]] = SimpleQueue()  # for the caller, while it waits
 
     def __enter__(self) -> Self:
         return self
@@ -147,12 +176,38 @@ class Runner:
             # Until it has freed a block this large, glibc returns each task's buffers to the system, and the
             # next task waits for fresh pages. The block is never touched, so it costs nothing.
             np.empty(8 * BUFFER)
-            self._pool = ThreadPoolExecutor(self.threads, "df_resample")
+            self._pool = ThreadPoolExecutor(self.threads, "df_resample", self._settle_in)
         return self._pool
 
+    def _settle_in(self) -> None:
+        if self._is_lent:
+            _worker.home = self
+
+    def relay(self, work: Callable[[], R]) -> R:
+        """From a task: have the calling thread do this, and wait for it."""
+        answer: Future[R] = Future()
+
+        def errand() -> None:
+            try:
+                answer.set_result(work())
+            except Exception as error:
+                answer.set_exception(error)
+
+        self._errands.put(errand)
+        while not wait([answer], _GLANCE).done:
+            self.checkpoint()
+        return answer.result()
+
     def _result(self, future: Future[R], cost: float) -> R:
-        while not future.done() and not wait([future], timeout=0.1).done:
-            self._show()
+        if not future.done():
+            future.add_done_callback(lambda _: self._errands.put(lambda: None))  # only to wake this thread
+        while not future.done():
+            try:
+                errand = self._errands.get(timeout=_GLANCE)
+            except Empty:
+                self._show()
+            else:
+                errand()
         self._done += cost
         self._show()
         return future.result()

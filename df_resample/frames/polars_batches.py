@@ -1,5 +1,6 @@
 """A Polars LazyFrame as a stream of batches."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -9,11 +10,20 @@ import polars as pl
 import pyarrow as pa
 
 from ..kernels.jit import Ints
+from ..scheduler import is_lent_thread, on_calling_thread
 from . import base
 from .base import Name
 from .polars_frame import PolarsFrame
 
 _PROBES = 16
+# The words of a plan that only scans, filters and computes within rows. Any other word may need Polars' pool.
+_ROW_WISE = frozenset(
+    re.split(
+        r"\s+",
+        """DF SCAN PROJECT COLUMNS SELECTION ESTIMATED ROWS SELECT FILTER FROM WITH_COLUMNS
+        col alias cast strict_cast when then otherwise is_null is_not_null is_between fill_null abs log exp sqrt""",
+    )
+)
 
 
 class PolarsBatch(PolarsFrame):
@@ -32,6 +42,7 @@ class PolarsBatch(PolarsFrame):
             return super()._take(name, rows)
         return self.df[[str(name)]][rows].to_series().alias("")
 
+    @on_calling_thread
     def key_source(self, name: Name) -> Any:
         if name not in self._texts or self.height < _PROBES:
             return super().key_source(name)
@@ -48,6 +59,19 @@ class PolarsBatch(PolarsFrame):
         codes = np.zeros(self.height, np.min_scalar_type(ranks.max()))
         codes[others] = ranks
         return codes
+
+
+def can_stream_here(source: pl.LazyFrame) -> bool:
+    """Whether a query may be streamed from this thread.
+
+    The in-memory engine runs the branches of a query on Polars' pool. If they all wait there for a stream
+    that needs the pool too, as a sort, a join or a group_by does, none ever ends.
+    """
+    if not is_lent_thread():
+        return True
+    plan = re.sub(r'"[^"]*"|(?<=SCAN )\[.*', "", source.explain())  # less its names, texts and paths
+    steps, functions = re.findall(r"\b[A-Z_]{2,}\b", plan), re.findall(r"\b([a-z_]+)\(", plan)
+    return _ROW_WISE.issuperset([*steps, *functions])
 
 
 def batches_of(source: pl.LazyFrame) -> Iterator[PolarsBatch]:

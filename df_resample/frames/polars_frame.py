@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from ..errors import ResampleTypeError
 from ..kernels.jit import Ints
+from ..scheduler import on_calling_thread
 from .advice import polars_error
 from .arrow import arrow_numbers, numpy_numbers, object_numbers, spelt_out
 from .base import Column, Frame, Name, Nullable, Numbers, Taken, Text
@@ -37,10 +38,12 @@ class PolarsFrame(Frame):
     def row_bytes(self) -> float:
         return self.df.estimated_size() / max(self.height, 1) + 16 * self.df.dtypes.count(pl.String())
 
+    @on_calling_thread
     def gather(self, frames: Sequence[Any], rows: Ints | None = None) -> pl.DataFrame:
         whole = pl.concat(frames)
         return whole if rows is None else whole[rows]
 
+    @on_calling_thread
     def replaced(self, name: Name, column: Column) -> "PolarsFrame":
         return PolarsFrame(self.df.with_columns(self._series(column).alias(str(name))))
 
@@ -66,6 +69,7 @@ class PolarsFrame(Frame):
         keys = self._rows(name, rows)
         return keys.fill_nan(None) if keys.dtype.is_float() else keys
 
+    @on_calling_thread
     def numbers(self, name: Name) -> Numbers:
         series = self._column(name)
         kind = series.dtype
@@ -85,6 +89,7 @@ class PolarsFrame(Frame):
             return object_numbers(series.to_list())
         raise polars_error(str(name), (self._whole or self)._column(name))
 
+    @on_calling_thread
     def key_source(self, name: Name) -> Any:
         series = self._column(name)
         if series.dtype == pl.Object:
@@ -97,6 +102,7 @@ class PolarsFrame(Frame):
             [_views(chunk) for chunk in series.get_chunks()] if series.n_chunks() > 1 else [_views(series)]
         )
 
+    @on_calling_thread
     def ranks(self, name: Name, rows: Ints) -> Ints:
         keys = self._keys(name, rows)
         if keys.dtype == pl.String and len(keys) <= 256:
@@ -111,6 +117,7 @@ class PolarsFrame(Frame):
             codes = keys.rank("dense")
         return (codes.fill_null(0) if codes.null_count() else codes).to_numpy().astype(np.int64)
 
+    @on_calling_thread
     def arrow(self, name: Name, rows: Ints) -> pa.Array:
         keys = self._rows(name, rows)
         if keys.dtype.is_nested() and "Int128" in str(keys.dtype):
@@ -118,9 +125,11 @@ class PolarsFrame(Frame):
         as_text = str(keys.dtype) in _WIDE_INTEGERS or keys.dtype in (pl.Categorical, pl.Enum)
         return (keys.cast(pl.String) if as_text else keys).to_arrow()
 
+    @on_calling_thread
     def labels(self, name: Name, rows: Ints) -> list[Any]:
         return self._keys(name, rows).to_list()
 
+    @on_calling_thread
     def build(self, columns: Mapping[Name, Column]) -> pl.DataFrame:
         return pl.DataFrame({str(name): self._series(column) for name, column in columns.items()})
 

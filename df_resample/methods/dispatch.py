@@ -7,7 +7,7 @@ import polars as pl
 
 from ..errors import warn
 from ..frames import wrap
-from ..frames.polars_batches import batches_of
+from ..frames.polars_batches import batches_of, can_stream_here
 from .jobs import FrameT, Job, Result
 from .on_dask import on_dask
 from .one_pass import OnePass
@@ -56,9 +56,11 @@ def _deferred(job: Job, passes: OnePass | None, source: pl.LazyFrame, schema: pl
         )
 
     def run(frame: pl.DataFrame) -> pl.DataFrame:
-        return _delivered(
-            job.compute(frame) if passes is None else passes.compute(lambda: batches_of(source))
-        )
+        if passes is None:
+            return _delivered(job.compute(frame))
+        if can_stream_here(source):
+            return _delivered(passes.compute(lambda: batches_of(source)))
+        return _delivered(passes.compute(wrap(source.collect(engine="in-memory")).batches))
 
     start = source if passes is None else pl.LazyFrame({"start": [0]})
     return start.map_batches(

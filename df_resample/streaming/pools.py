@@ -20,8 +20,9 @@ _SHARE_NS = 100.0
 
 def source_changed() -> ResampleValueError:
     return ResampleValueError(
-        'The data changed between the two passes of method="one_pass". Read from a source that holds still, '
-        "and leave random steps out of the query."
+        'The data changed between the two passes of method="one_pass". A query can do that by a random step, '
+        "or by a group_by or join that adds floats in another order each time. Collect it first, or sink it "
+        "to Parquet and scan that, or use another method."
     )
 
 
