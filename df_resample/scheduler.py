@@ -4,7 +4,6 @@ Costs are rough nanoseconds of one core. They shape the tasks and never the resu
 one call, so concurrent callers share nothing and a fork inherits nothing.
 """
 
-import os
 import sys
 import threading
 import time
@@ -22,6 +21,7 @@ from .kernels.jit import Array, Floats, Ints
 from .kernels.layout import Batch, offsets_of, runs_of, sizes_of
 from .kernels.segments import owners, positions
 from .limits import require_time
+from .machine import usable_cores
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -55,12 +55,6 @@ class Source(NamedTuple):
             self.costs[units].sum() * m * times, f"{m:,} resamples of these data", "Lower n_resamples."
         )
         return self
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _is_watched() -> bool:

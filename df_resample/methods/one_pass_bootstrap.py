@@ -56,7 +56,7 @@ class OnePassBootstrap(OnePass):
             )
         if job.interval == "studentized" and job.layout.strata:
             raise ResampleValueError(
-                'With strata=, method="one_pass" has no studentized interval. Use another of either.'
+                'With strata=, method="one_pass" has no studentized interval. Use method="monte_carlo".'
             )
         self._is_balanced = job.layout.arm is not None and bool(job.layout.strata)
         nothing = Rows(np.zeros(1, np.int64), dict.fromkeys(job.statistic.roles, readonly(np.empty(0))))

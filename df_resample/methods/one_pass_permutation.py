@@ -49,7 +49,7 @@ class OnePassPermutation(OnePass):
             if "x_exact" in values.columns:
                 raise ResampleValueError(
                     f'Column {name!r} has more digits than method="one_pass" can add exactly. Subtract an offset '
-                    "from it, or cast it to Float64."
+                    "from it, or use another method."
                 )
             yield Reading(*reader.sample(values))
 

@@ -94,7 +94,8 @@ class Bootstrap(ValuesJob):
         interval = options.choice("interval", given.get("interval", "percentile"), INTERVALS)
         if interval == "studentized" and not statistic.has_variance:
             raise ResampleValueError(
-                'interval="studentized" needs a standard error in closed form, which this statistic lacks. Use "bca".'
+                'interval="studentized" needs a standard error in closed form, which this statistic lacks. '
+                'Use "percentile".'
             )
         return cls(
             Common.read(given),
