@@ -19,6 +19,14 @@ DESIGNS = [
         cluster_rows=(1, 7),
     ),
     Design(
+        "15 strata of two clusters of four rows",
+        strata=[(1, 1)] * 15,
+        shift=0.62,
+        estimates=("mean", "difference of means"),
+        cluster_rows=(4, 4),
+        levels=("equal",),
+    ),
+    Design(
         "15 strata of two clusters",
         strata=[(1, 1)] * 15,
         shift=0.68,
