@@ -8,8 +8,8 @@ import numba
 import numpy as np
 import polars as pl
 
-from df_resample.kernels.generator import GAMMA, mix
-from df_resample.kernels.machine import high_product
+from df_resample.kernels.intrinsics import high_product
+from df_resample.kernels.random.generator import GAMMA, mix
 
 from .harness import best_time
 

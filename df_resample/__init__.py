@@ -10,15 +10,15 @@ from . import datasets, plot, sas
 from . import namespace as _namespace
 from .errors import ResampleError, ResampleWarning
 from .methods.bootstrap import bootstrap
+from .methods.bootstrap_ols import bootstrap_ols
 from .methods.compare import compare
-from .methods.correlation import correlation_test
-from .methods.hartigan import hartigan_interval
-from .methods.jackknife import jackknife_after_bootstrap
-from .methods.k_sample import k_sample_test
-from .methods.ols import bootstrap_ols
-from .methods.paired import paired_test
-from .methods.permutation import permutation_test
-from .methods.planning import n_resamples_for
+from .methods.correlation_test import correlation_test
+from .methods.hartigan_interval import hartigan_interval
+from .methods.jackknife_after_bootstrap import jackknife_after_bootstrap
+from .methods.k_sample_test import k_sample_test
+from .methods.n_resamples_for import n_resamples_for
+from .methods.paired_test import paired_test
+from .methods.permutation_test import permutation_test
 from .methods.samples import samples
 
 __version__ = "0.1.0"

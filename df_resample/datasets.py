@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from . import options
+from .core import options
 from .kernels.jit import Array
 
 __all__ = ["pricing"]

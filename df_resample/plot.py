@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from . import options
+from .core import options
 from .errors import MissingExtraError, ResampleValueError
 from .frames import wrap
 from .frames.base import Frame, Name
 from .frames.groups import Groups
 from .kernels.jit import Floats, Ints
-from .scheduler import Runner
+from .runtime.scheduler import Runner
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from ..frames.rows import Rows
-from ..kernels.generator import derive
 from ..kernels.jit import Array, Floats, Ints, Words
 from ..kernels.layout import Batch, sizes_of
+from ..kernels.random.generator import derive
 from ..kernels.segments import fold, owners, totals
-from ..scheduler import Source
-from .estimator import Estimator
+from ..runtime.scheduler import Source
+from .statistics.estimator import Estimator
 
 
 def split_arms(rows: Rows, keys: Words) -> tuple[Rows, Words]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import Flags, Floats
-from ..kernels.tally import sorted_moments
+from ..kernels.statistics.tally import sorted_moments
 from .percentiles import percentile, tail_levels
 
 INTERVALS = ("percentile", "basic", "normal", "bca", "studentized")

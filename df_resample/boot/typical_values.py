@@ -5,13 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ..callables import UserStatistic
-from ..exhaustive import Exhaustive, Tour, Weighted, spread_ranks
-from ..kernels import subsets
+from ..core.callables import UserStatistic
+from ..core.exhaustive import Exhaustive, Tour, Weighted, spread_ranks
 from ..kernels.jit import Floats, Ints, Word
-from ..scheduler import Runner, piece_sizes
+from ..kernels.statistics import subset_estimates
+from ..runtime.scheduler import Runner, piece_sizes
 
-KINDS = {"mean": subsets.MEAN, "median": subsets.MEDIAN, "huber": subsets.HUBER, "biweight": subsets.BIWEIGHT}
+KINDS = {
+    "mean": subset_estimates.MEAN,
+    "median": subset_estimates.MEDIAN,
+    "huber": subset_estimates.HUBER,
+    "biweight": subset_estimates.BIWEIGHT,
+}
 
 
 class Subsets:
@@ -38,11 +43,11 @@ class Subsets:
 
     def _evaluate(self, values: Floats, ends: Ints) -> Floats:
         if isinstance(self.statistic, str):
-            return subsets.locations(
+            return subset_estimates.locations(
                 values,
                 ends,
                 KINDS[self.statistic],
-                self._scale if KINDS[self.statistic] >= subsets.HUBER else 0.0,
+                self._scale if KINDS[self.statistic] >= subset_estimates.HUBER else 0.0,
             )
         return self.statistic(self.group, values, ends[:-1, None], ends[1:, None])
 
@@ -51,10 +56,12 @@ class Subsets:
 
     def _values(self, first: int, count: int) -> Floats:
         if not self._by_updates:
-            return self._evaluate(*subsets.members(self.x, first, count, self.key, not self.is_exact))
+            return self._evaluate(
+                *subset_estimates.members(self.x, first, count, self.key, not self.is_exact)
+            )
         centre = self.x[len(self.x) // 2]
         step = np.exp2(np.ceil(np.log2(np.abs(self.x - centre).sum() + 1e-280)) - 61)
-        return centre + step * subsets.toured_means(
+        return centre + step * subset_estimates.toured_means(
             np.rint((self.x - centre) / step).astype(np.int64), first, count
         )
 

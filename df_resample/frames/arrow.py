@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..kernels.generator import derive
-from ..kernels.grouping import hash_text, pack_text
+from ..kernels.grouping.keys import hash_text, pack_text
 from ..kernels.jit import Array, Ints, Words, readonly
+from ..kernels.random.generator import derive
 from .base import Numbers, RawKeys
 
 _WHOLE_FLOATS = 2**53

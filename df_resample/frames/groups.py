@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.grouping import CHUNK, count_codes, find_changes, recode, refine, scatter, scatter_runs
+from ..kernels.grouping.keys import CHUNK, count_codes, find_changes, recode, refine, scatter, scatter_runs
 from ..kernels.jit import Array, Ints, Words, readonly
 from ..kernels.layout import offsets_of, sizes_of
-from ..scheduler import Runner
+from ..runtime.scheduler import Runner
 from .arrow import key_hashes, raw_keys, stream_keys
 from .base import Column, Frame, Name, Taken
 

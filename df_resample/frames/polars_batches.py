@@ -10,7 +10,7 @@ import polars as pl
 import pyarrow as pa
 
 from ..kernels.jit import Ints
-from ..scheduler import is_lent_thread, on_calling_thread
+from ..runtime.scheduler import is_lent_thread, on_calling_thread
 from . import base
 from .base import Name
 from .polars_frame import PolarsFrame

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from ..errors import ResampleTypeError
 from ..kernels.jit import Ints
-from ..scheduler import on_calling_thread
+from ..runtime.scheduler import on_calling_thread
 from .advice import polars_error
 from .arrow import arrow_numbers, numpy_numbers, object_numbers, spelt_out
 from .base import Column, Frame, Name, Nullable, Numbers, Taken, Text

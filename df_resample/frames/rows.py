@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 
 from ..errors import ResampleValueError
-from ..kernels.decimals import widen_as_typed
 from ..kernels.jit import Array, Flags, Ints, readonly
 from ..kernels.layout import offsets_of, sizes_of
 from ..kernels.segments import all_finite, owners, ranges, totals
-from ..scheduler import Runner
+from ..kernels.statistics.decimals import widen_as_typed
+from ..runtime.scheduler import Runner
 from .base import Name
 from .groups import Groups
 

@@ -1,7 +1,10 @@
 """How kernels are compiled, and the array types they take."""
 
+import inspect
+import re
 import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -20,13 +23,23 @@ Word: TypeAlias = Any  # a machine integer; Numba turns uint64 mixed with int64 
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Numba keys its cache by a function's name and file, so it misses a change to a helper in another
-# file. A checksum of this whole folder in each name keeps stale machine code from ever loading.
-_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+_RELATIVE_IMPORT = re.compile(rb"^from (\.+)([\w.]+) import", re.MULTILINE)
+
+
+@cache
+def _checksum(path: Path) -> int:
+    """Of a module and all that it imports. Kernels import names from modules, never the modules themselves."""
+    source = path.read_bytes()
+    total = zlib.crc32(source)
+    for dots, name in _RELATIVE_IMPORT.findall(source):
+        imported = path.parents[len(dots) - 1].joinpath(*name.decode().split(".")).with_suffix(".py")
+        total = zlib.crc32(_checksum(imported).to_bytes(4), total)
+    return total
 
 
 def _compile(function: F, **options: Any) -> F:
-    function.__qualname__ += f"_{_SOURCES:08x}"
+    # Numba keys its cache by a function's name and file, so it would miss a change to a helper in another file.
+    function.__qualname__ += f"_{_checksum(Path(inspect.getfile(function))):08x}"
     options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     dispatcher = numba.njit(**options)(function)
     keep_on_disk(dispatcher)

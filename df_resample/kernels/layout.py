@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .generator import word_at
 from .jit import Array, Ints, Word, Words, inline
+from .random.generator import word_at
 
 NO_SHARES = np.empty(0, np.int64)
 

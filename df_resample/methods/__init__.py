@@ -1,1 +1,1 @@
-"""The public methods: each checks its options, chooses its kernels and names its columns."""
+"""The public methods, a module for each. Each checks its arguments, builds a job and hands it to an engine."""

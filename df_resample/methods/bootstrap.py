@@ -3,11 +3,11 @@
 from collections.abc import Callable, Hashable
 from typing import Any, Literal, TypeAlias
 
-from ..boot.statistics import Statistic
-from ..options import Names, NanPolicy, Seed
-from .dispatch import execute
-from .jobs import FrameT, documented
-from .resampling import Bootstrap, Interval, Method
+from ..boot.job import Bootstrap, Interval, Method
+from ..boot.statistics.catalogue import Statistic
+from ..core.job import FrameT, documented
+from ..core.options import Names, NanPolicy, Seed
+from ..engines.dispatch import execute
 
 Named: TypeAlias = Literal[
     "mean", "sum", "median", "quantile", "std", "var", "trimmed_mean", "ratio", "corr", "weighted_mean"

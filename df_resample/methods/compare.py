@@ -6,20 +6,20 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..core.job import FrameT, Table, documented
+from ..core.options import Names, NanPolicy, Seed, choice
+from ..core.reader import Reader
+from ..engines.dispatch import execute
 from ..frames.base import Column, Taken
 from ..frames.groups import Groups
 from ..kernels.layout import runs_of
-from ..limits import require_memory
-from ..options import Names, NanPolicy, Seed, choice
-from ..scheduler import Runner
-from .choices import Adjustment, Alternative, Family, Method, TwoSided
-from .dispatch import execute
-from .jobs import FrameT, Table, documented
-from .pair_units import COLUMN_SHIFT, PairUnits
-from .pairing import Pairing
-from .permutation import Named, PermutationTest
-from .reading import Reader
-from .testing import Block, Units
+from ..permute.job import Block, Units
+from ..permute.many_arms.pair_units import COLUMN_SHIFT, PairUnits
+from ..permute.many_arms.pairing import Pairing
+from ..permute.request import Adjustment, Alternative, Family, Method, TwoSided
+from ..runtime.limits import require_memory
+from ..runtime.scheduler import Runner
+from .permutation_test import Named, PermutationTest
 
 _COPIED_AT_ONCE = 1 << 22
 

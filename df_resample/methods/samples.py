@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from .. import options
+from ..core import options
+from ..core.job import FrameT, Job, Report, documented
+from ..core.options import Common, Names, Seed
+from ..engines.dispatch import execute
 from ..errors import ResampleValueError
 from ..frames.base import Name, require_columns
 from ..frames.groups import Groups
-from ..kernels import draws
+from ..kernels.draws import drawn_rows
 from ..kernels.jit import Ints
 from ..kernels.layout import Batch, Cells, sizes_of
 from ..kernels.segments import positions
-from ..limits import require_memory, require_time
-from ..options import Common, Names, Seed
-from ..scheduler import Runner, plan
-from .dispatch import execute
-from .jobs import FrameT, Job, Report, documented
+from ..runtime.limits import require_memory, require_time
+from ..runtime.scheduler import Runner, plan
 
 _DRAW_NS = 15.0
 
@@ -89,7 +89,9 @@ class Samples(Job):
         def work(batch: Batch) -> Ints:
             each = batch.spread(n)
             rows = np.empty(each.sum(), np.int64)
-            (draws.with_replacement if self.replace else draws.without_replacement)(cells, batch, rows)
+            (drawn_rows.with_replacement if self.replace else drawn_rows.without_replacement)(
+                cells, batch, rows
+            )
             drawn, hits = np.unique(
                 np.repeat(np.arange(batch.size) * height, each) + rows, return_counts=True
             )

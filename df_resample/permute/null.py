@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..design import Design
+from ..core.design import Design
+from ..kernels.exact.tours import Walk, walk
 from ..kernels.jit import Array, Flags, Floats, Ints, Words
 from ..kernels.layout import Batch
-from ..kernels.tours import Walk, walk
-from ..scheduler import Runner, Source
-from .evidence import Standard
+from ..runtime.scheduler import Runner, Source
+from .adjust.evidence import Standard
 
 
 @dataclass(frozen=True)

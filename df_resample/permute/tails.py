@@ -7,8 +7,8 @@ import numpy as np
 
 from ..kernels.jit import Array, Flags, Floats, Ints
 from ..kernels.layout import Batch, runs_of
-from ..kernels.tally import count_tails
-from ..scheduler import Runner, Source
+from ..kernels.statistics.tally import count_tails
+from ..runtime.scheduler import Runner, Source
 
 METHODS = ("monte_carlo", "distinct", "exact", "one_pass", None)
 MONTE_CARLO, DISTINCT, EXACT, ONE_PASS, UNUSED = range(5)

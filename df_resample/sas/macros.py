@@ -7,18 +7,18 @@ from typing import Any
 import pandas as pd
 import polars as pl
 
-from .. import options
+from ..core import options
+from ..core.job import Job
+from ..core.options import Common, Layout
 from ..errors import ResampleTypeError, warn
 from ..frames import wrap
 from ..frames.arms import decode
 from ..frames.base import Name, Text
 from ..frames.groups import Groups
-from ..kernels.ranuni import MODULUS
-from ..limits import MOST_RESAMPLES
-from ..methods.choices import TestOptions
-from ..methods.jobs import Job
-from ..options import Common, Layout
-from ..scheduler import Runner
+from ..kernels.random.ranuni import MODULUS
+from ..permute.request import TestOptions
+from ..runtime.limits import MOST_RESAMPLES
+from ..runtime.scheduler import Runner
 from .counting import NARROWEST, WIDEST
 from .files import FilePath
 from .formats import Format

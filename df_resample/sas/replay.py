@@ -5,22 +5,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..boot.job import Bootstrap
 from ..boot.percentiles import percentile, tail_levels
-from ..design import Design
+from ..core.design import Design
+from ..core.job import Notes, Report, unusable_units
+from ..core.reader import Reader
 from ..frames.base import Column, Nullable, Text
 from ..frames.groups import Groups
 from ..frames.rows import read_values
-from ..kernels import ranuni
 from ..kernels.jit import Array, Flags, Ints
-from ..limits import require_memory, require_time
-from ..methods.jobs import Notes, Report, unusable_units
-from ..methods.permutation import PermutationTest
-from ..methods.reading import Reader
-from ..methods.resampling import Bootstrap
-from ..methods.testing import arm_sizes
-from ..permute.scores import Scores
-from ..permute.sums import SumNull
-from ..scheduler import LONGEST_NS, Runner
+from ..kernels.random import ranuni
+from ..methods.permutation_test import PermutationTest
+from ..permute.job import arm_sizes
+from ..permute.statistics.scores import Scores
+from ..permute.statistics.sums import SumNull
+from ..runtime.limits import require_memory, require_time
+from ..runtime.scheduler import LONGEST_NS, Runner
 from .counting import best, correct_counts, macro_counts, miscounts, running_sum
 
 _DRAW_NS = 20.0

@@ -18,7 +18,7 @@ from ..errors import ResampleValueError
 from ..frames import wrap
 from ..frames.base import Name, Taken
 from ..frames.groups import Groups
-from ..scheduler import Runner
+from ..runtime.scheduler import Runner
 from .files import checked_path, extension, load_pyreadstat
 from .reading import DataSet
 from .xport import SasColumn, UnfitError, require_sas_name, sas_column

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ..helpers import P_VALUES
+from tests.helpers import P_VALUES
 
 M = 1999
 SEEDED = {"n_resamples": M, "seed": 1, "details": True}

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import df_resample
+from tests.helpers import only, records
 
-from ..helpers import only, records
 from . import references
 from .agreement import (
     REPLICATES,

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import df_resample
+from tests.helpers import P_VALUES, only, records
 
-from ..helpers import P_VALUES, only, records
 from .agreement import SEEDED, M, assert_same_p_values, assert_same_test, cautions_allowed, mirrored
 from .strategies import STRATIFIED, TESTABLE, chosen, examples, factors, stacked, steps, trials
 

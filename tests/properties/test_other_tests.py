@@ -6,8 +6,8 @@ from hypothesis import given
 from scipy import stats
 
 import df_resample
+from tests.helpers import only
 
-from ..helpers import only
 from . import references
 from .agreement import SEEDED, assert_same_test, cautions_allowed, mirrored
 from .strategies import complete, examples, factors, trials

@@ -6,21 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import df_resample
+from tests.helpers import only, records
 
-from ..helpers import only, records
 from . import references
 from .agreement import SEEDED, assert_same_p_values, assert_same_test, cautions_allowed, mirrored
-from .strategies import (
-    STRATIFIED,
-    TESTABLE,
-    UNCLUSTERED,
-    complete,
-    examples,
-    factors,
-    stacked,
-    steps,
-    trials,
-)
+from .strategies import STRATIFIED, TESTABLE, UNCLUSTERED, complete, examples, factors, stacked, steps, trials
 
 pytestmark = cautions_allowed
 

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import df_resample
+from tests.helpers import only
 
-from ..helpers import only
 from . import references
 from .agreement import SEEDED, assert_same_interval, cautions_allowed
 from .strategies import complete, examples, steps, trials

@@ -1,0 +1,104 @@
+"""The statistics that can be bootstrapped, by name."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from typing import Any, Self
+
+from ...core import options
+from ...core.callables import UserStatistic
+from ...errors import ResampleValueError
+from ...frames.base import Name
+from ...frames.rows import Rows
+from ...runtime.scheduler import Runner
+from .custom import CustomEstimator
+from .difference import EstimatorDifference, FormulaDifference
+from .estimator import Estimator, Sampling
+from .formulas import FORMULAS, Formula, LeastSquares
+from .ordered import OrderEstimator
+from .orthogonal import Triangles
+from .scaling import Scaling
+from .sums import SumsEstimator
+
+_ORDERED = ("median", "quantile", "trimmed_mean")
+_TWO_COLUMNS = ("ratio", "corr", "weighted_mean")
+
+
+@dataclass(frozen=True)
+class Statistic:
+    name: str | Callable[..., Any]  # or "ols"
+    others: tuple[Name, ...] = ()
+    level: Fraction = Fraction(1, 2)  # of a quantile, or of the trimming
+    intercept: bool = True
+
+    @classmethod
+    def read(cls, given: Mapping[str, Any]) -> Self:
+        name, others = given["statistic"], options.names(given["df"], "other", given["other"])
+        if not callable(name):
+            options.choice("statistic", name, (*FORMULAS, *_ORDERED))
+            if name in _TWO_COLUMNS and len(others) != 1:
+                raise ResampleValueError(f"statistic={name!r} needs one second column. Pass it as other=.")
+            if name not in _TWO_COLUMNS and others:
+                raise ResampleValueError(
+                    f"statistic={name!r} takes one column. other= is for {', '.join(_TWO_COLUMNS)} and callables."
+                )
+        level = Fraction(1, 2)
+        for argument, owner in ("q", "quantile"), ("trim", "trimmed_mean"):
+            if (given[argument] is None) == (name == owner):
+                raise ResampleValueError(f"{argument}= goes with statistic={owner!r}: pass both or neither.")
+            if name == owner:
+                level = options.proportion(argument, given[argument], closed=True)
+        if name == "trimmed_mean" and level.limit_denominator(10**9) >= Fraction(1, 2):
+            raise ResampleValueError(
+                f"trim is cut from each end, so it must be below 0.5, not {given['trim']}."
+            )
+        return cls(name, others, level)
+
+    @property
+    def roles(self) -> Sequence[str]:
+        return ["x", *("y" if at == 0 else f"y{at}" for at in range(len(self.others)))]
+
+    @property
+    def has_variance(self) -> bool:
+        return not callable(self.name) and self.name not in ("median", "quantile")
+
+    @property
+    def takes_weights(self) -> bool:
+        return not callable(self.name)
+
+    @property
+    def is_of_sums(self) -> bool:
+        return self.name == "ols" or (not callable(self.name) and self.name in FORMULAS)
+
+    @property
+    def regressors(self) -> Sequence[str]:
+        """Their roles."""
+        return self.roles[1:] if self.name == "ols" else ()
+
+    def formula(self, scalings: Mapping[str, Scaling], triangles: Triangles | None) -> Formula:
+        """For a function of sums. A regression needs the triangles of its regressors."""
+        if triangles is not None:
+            return LeastSquares(scalings, self.intercept, triangles)
+        return FORMULAS[str(self.name)](scalings)
+
+    def formula_for(self, rows: Rows, runner: Runner) -> Formula:
+        scalings = {role: Scaling.of(rows[role], rows.offsets, runner) for role in self.roles}
+        return self.formula(
+            scalings, Triangles.of(rows, self.regressors, runner) if self.regressors else None
+        )
+
+    def estimator(
+        self, sampling: Sampling, describe: Callable[[int], str], together: bool = False
+    ) -> Estimator:
+        """With `together`, each unit holds both arms, and the statistic is treatment's less control's."""
+        if self.is_of_sums:
+            formula = self.formula_for(sampling.design.rows, sampling.runner)
+            return SumsEstimator(sampling, FormulaDifference(formula) if together else formula)
+        make: Callable[[Sampling], Estimator]
+        if callable(self.name):
+            function = UserStatistic(self.name, describe, sampling.runner)
+            make = partial(CustomEstimator, roles=self.roles, statistic=function)
+        else:
+            make = partial(OrderEstimator, level=self.level, trims=self.name == "trimmed_mean")
+        return EstimatorDifference(sampling, make) if together else make(sampling)

@@ -1,0 +1,106 @@
+"""A statistic of samples from a design."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...core.design import Design
+from ...kernels.draws import drawn_rows
+from ...kernels.jit import Floats, Ints
+from ...kernels.layout import Batch, Cells, offsets_of, sizes_of
+from ...runtime.scheduler import Runner, Source
+from ..allocation import Allocation
+
+
+@dataclass(frozen=True)
+class Sampling:
+    design: Design
+    runner: Runner
+    allocation: Allocation
+    studentized: bool = False  # every value is to come with its variance
+
+    @cached_property
+    def cells(self) -> Cells:
+        design, allocation = self.design, self.allocation
+        kinds = np.where(
+            allocation.corrected & (allocation.draws == allocation.sizes), drawn_rows.BOOTKNIFE, 0
+        )
+        return Cells(design.bounds, design.offsets, allocation.draws, kinds, design.keys)
+
+    def weights(self, resampled: bool) -> Floats | None:
+        """Of each row, in a replicate or in the sample itself. None if no design asks for any."""
+        design = self.design
+        if "stratum" not in design.rows:
+            return None
+        own = design.rows["weight"] if "weight" in design.rows else np.ones(design.rows.offsets[-1])
+        if not resampled:
+            return own
+        return own * np.repeat(self.allocation.boosts, sizes_of(design.slot_rows[design.offsets]))
+
+    @cached_property
+    def draws(self) -> Ints:
+        """The slots in a resample of each unit."""
+        return self.design.by_unit(self.cells.draws)
+
+    @cached_property
+    def sample_sizes(self) -> Ints:
+        """The slots that they stand for."""
+        return self.design.by_unit(self.allocation.nominal)
+
+    def draw_slots(self, batch: Batch) -> tuple[Ints, Ints]:
+        """Each replicate's slots, end to end, and their offsets."""
+        ends = offsets_of(batch.spread(self.draws))
+        slots = np.empty(ends[-1], np.int64)
+        drawn_rows.with_replacement(self.cells, batch, slots)
+        return slots, ends
+
+
+class Estimator(ABC):
+    """Values come as rows: one column per term, then, if studentized, one for each term's variance."""
+
+    terms = 1
+
+    def __init__(self, sampling: Sampling) -> None:
+        self.sampling, self.design, self.runner = sampling, sampling.design, sampling.runner
+        self.width = self.terms * (1 + sampling.studentized)
+
+    @abstractmethod
+    def evaluate(self, units: Ints, slots: Ints, ends: Ints) -> Floats:
+        """The statistic of each resample `slots[ends[r] : ends[r + 1]]`, drawn from unit `units[r]`."""
+
+    @abstractmethod
+    def costs(self, draws: Ints) -> Floats:
+        """Nanoseconds to evaluate so many slots of each unit."""
+
+    @abstractmethod
+    def jackknife(self) -> tuple[Floats, Ints]:
+        """Each cell's terms with one slot left out at a time, less any constant; and the cells' offsets."""
+
+    @abstractmethod
+    def estimate(self) -> Floats:
+        """The statistic of each unit itself."""
+
+    def of_all_slots(self, evaluate: Callable[[Ints, Ints, Ints], Floats]) -> Floats:
+        """A function like `evaluate`, of each unit's slots taken once each."""
+        ends, costs = self.design.unit_offsets, self.costs(self.design.slot_counts)
+
+        def work(a: int, b: int) -> Floats:
+            return evaluate(np.arange(a, b), np.arange(ends[a], ends[b]), ends[a : b + 1] - ends[a])
+
+        return np.concatenate(self.runner.spans(work, costs))
+
+    def listed(self) -> Source:
+        """Replicates by way of their lists of slots, which works for any statistic."""
+        draws, rows = self.sampling.draws, self.design.rows.sizes / self.design.slot_counts.clip(1)
+        return Source(
+            lambda batch: self.evaluate(batch.owners, *self.sampling.draw_slots(batch)),
+            self.costs(draws) + 2.0 * draws,
+            np.maximum(draws * rows, self.width).astype(np.int64),
+        )
+
+    def sampled(self, m: int) -> Source:
+        """Replicates by the fastest way there is."""
+        return self.listed()

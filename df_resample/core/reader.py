@@ -1,0 +1,113 @@
+"""Reading the columns of a job into rows, group by group."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import ResampleValueError
+from ..frames import wrap
+from ..frames.arms import LEFT_OUT, MISSING, assign_roles, first_spellings, plain
+from ..frames.base import Name
+from ..frames.groups import Groups
+from ..frames.rows import Rows, Values, missing_rows, require_finite
+from ..kernels.jit import Array, Flags, Ints
+from ..kernels.segments import owners, totals
+from ..runtime.scheduler import Runner
+from .options import Layout
+
+
+class Sample(NamedTuple):
+    rows: Rows  # the complete ones
+    missing: Ints  # per group, the rows left out for a missing value
+
+
+def read_arms(groups: Groups, name: Name, runner: Runner) -> Array:
+    """Each row's arm in group order, numbered in the order of the labels; -1 where it is missing or blank."""
+    found = Groups(groups.frame, [name], runner)
+    labels = groups.frame.labels(name, found.first_rows)
+    codes = np.where([plain(label) is None for label in labels], -1, first_spellings(labels)).astype(np.int32)
+    return groups.arrange(found.per_row(codes))
+
+
+class Reader:
+    """The columns that lay out a job's rows: its arms, strata and clusters."""
+
+    def __init__(
+        self, groups: Groups, layout: Layout, nan_policy: str, runner: Runner, arms: Array | None = None
+    ) -> None:
+        """`arms` gives each row's arm in group order, -1 if missing, where the arms are not just two."""
+        self.groups, self.layout, self.nan_policy = groups, layout, nan_policy
+        self.columns: dict[str, Array] = {}
+        self.gaps: dict[Name, Flags | None] = {}
+        self.wanted: Flags | None = None
+        frame = groups.frame
+        if arms is not None:
+            self.columns["arm"], self.gaps[layout.arm] = arms, arms < 0
+        elif layout.arm is not None:
+            labels = Groups(frame, [layout.arm], runner)
+            found = frame.labels(layout.arm, labels.first_rows)
+            if layout.labels is not None:
+                found += wrap(layout.labels).labels(layout.arm, np.arange(len(layout.labels)))
+            roles = assign_roles(found, layout.arm, layout.control, layout.treatment)[: labels.count]
+            self.columns["arm"] = arm = groups.arrange(labels.per_row(roles))
+            self.gaps[layout.arm] = arm == MISSING if MISSING in roles else None
+            self.wanted = arm != LEFT_OUT if LEFT_OUT in roles else None
+        if layout.strata:
+            self.columns["stratum"] = groups.arrange(Groups(frame, layout.strata, runner).per_row())
+        if layout.cluster:
+            self._clusters = clusters = Groups(frame, layout.cluster, runner)
+            self.columns["cluster"] = cluster = groups.arrange(clusters.per_row())
+            for name in layout.cluster:
+                self.gaps[name] = (frame.ranks(name, clusters.first_rows) == 0)[cluster]
+
+    def sample(self, *values: Values, extra: Mapping[str, Array] | None = None) -> Sample:
+        """The rows that are complete in the layout's columns and in these."""
+        for value in values:
+            require_finite(self.groups, value, self.wanted)
+        columns = {role: column for value in values for role, column in value.columns.items()}
+        rows = Rows(self.groups.offsets, {**self.columns, **columns, **(extra or {})})
+        gaps = self.gaps | {value.name: value.missing for value in values}
+        if self.wanted is not None:
+            gaps = {name: None if gap is None else gap & self.wanted for name, gap in gaps.items()}
+        missing = missing_rows(self.groups, gaps, self.nan_policy)
+        if missing is None:
+            return Sample(
+                rows if self.wanted is None else rows.where(self.wanted),
+                np.zeros(self.groups.count, np.int64),
+            )
+        keep = ~missing if self.wanted is None else ~missing & self.wanted
+        return Sample(rows.where(keep), totals(missing, rows.offsets))
+
+    def in_step(self, values: list[Values], other: list[Values]) -> Rows | None:
+        """The columns' rows, stacked, with every row that any of them has and a flag where one lacks it.
+
+        None if they all have the same rows anyway.
+        """
+        gaps = [value.missing for value in values if value.missing is not None]
+        if not gaps:
+            return None
+        in_none = np.logical_and.reduce(gaps) if len(gaps) == len(values) else None
+        parts = [self.sample(replace(value, missing=in_none), *other).rows for value in values]
+        rows = Rows.stack([part.having(absent=np.isnan(part["x"])) for part in parts])
+        return rows if rows["absent"].any() else None
+
+    def require_whole_clusters(
+        self, rows: Rows, describe: Callable[[int], str], in_one_arm: bool = True
+    ) -> None:
+        """Refuse a cluster that lies in two strata of one group, or in both its arms."""
+        for role, where in ("arm", "both arms"), ("stratum", "several strata"):
+            if "cluster" not in rows or role not in rows or (role == "arm" and not in_one_arm):
+                continue
+            ordered = rows.sorted_by(rows["cluster"])
+            group, cluster, side = owners(rows.offsets), ordered["cluster"], ordered[role]
+            split = (group[1:] == group[:-1]) & (cluster[1:] == cluster[:-1]) & (side[1:] != side[:-1])
+            if split.any():
+                at = split.argmax()
+                named = self._clusters.describe(cluster[at]).removeprefix("group ")
+                raise ResampleValueError(
+                    f"The cluster {named} spans {where} in {describe(group[at])}. A cluster is "
+                    "resampled whole, so it must lie in one. If its name is merely reused, add the column "
+                    "that tells the uses apart to cluster=."
+                )

@@ -1,0 +1,1 @@
+"""Where a job runs. `dispatch` chooses the engine for a frame."""

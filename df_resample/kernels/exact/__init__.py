@@ -1,0 +1,1 @@
+"""Tours, convolutions and merges that visit every outcome."""

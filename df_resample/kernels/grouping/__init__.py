@@ -1,0 +1,1 @@
+"""Finding groups, and sorting within them."""

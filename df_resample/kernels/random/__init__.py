@@ -1,0 +1,1 @@
+"""Random words, uniform integers and exact variates."""

@@ -1,0 +1,1 @@
+"""The values of statistics, and their summaries."""

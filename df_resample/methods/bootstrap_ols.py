@@ -1,0 +1,65 @@
+"""The bootstrap of a linear regression, by resampling cases (Freedman 1981)."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+from ..boot.job import Bootstrap, Interval, Method
+from ..boot.statistics.catalogue import Statistic
+from ..core import options
+from ..core.job import FrameT, Table, documented
+from ..core.options import Names, NanPolicy, Seed
+from ..engines.dispatch import execute
+from ..errors import ResampleValueError
+from ..frames.base import Column, Text
+
+
+@documented
+def bootstrap_ols(
+    df: FrameT,
+    y: Hashable,
+    x: Names,
+    *,
+    by: Names = None,
+    intercept: bool = True,
+    sample_size: int | None = None,
+    confidence_level: float = 0.95,
+    interval: Interval = "percentile",
+    strata: Names = None,
+    cluster: Names = None,
+    n_resamples: int = 9999,
+    method: Method = "monte_carlo",
+    seed: Seed = None,
+    nan_policy: NanPolicy = "omit",
+    details: bool = False,
+    distribution: bool = False,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> FrameT:
+    """Bootstrap the least-squares coefficients in each group, by resampling whole rows.
+
+    Returns a frame of the same kind: `by…, term, bmean, bstd, b025, b975`. Singular resamples are left
+    out, and counted in `note`.
+
+    Args:
+        y: The response.
+        x: The regressors: a column or a list.
+        intercept: Fit a constant too, as the first term, "intercept".
+        method: "monte_carlo", "exact" (every resample, with its weight) or "one_pass" (in batches).
+    """
+    regressors = options.names(df, "x", x, required=True)
+    if options.name("y", y) in regressors:
+        raise ResampleValueError(f"Column {y!r} is the response, so it cannot be in x too.")
+    if options.flag("intercept", intercept) and "intercept" in regressors:
+        raise ResampleValueError("A regressor is called 'intercept'. Rename it, or pass intercept=False.")
+    return execute(Regression.read(locals(), y, Statistic("ols", regressors, intercept=bool(intercept))), df)
+
+
+@dataclass(frozen=True)
+class Regression(Bootstrap):
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return ("term", *super().outputs[self.listed :])
+
+    def labels(self, table: Table) -> dict[str, Column]:
+        terms = ["intercept"] * self.statistic.intercept + [str(name) for name in self.statistic.others]
+        return {"term": Text(terms, table["term"])}

@@ -1,0 +1,1 @@
+"""Tests of pairs of arms, out of many."""

@@ -1,0 +1,1 @@
+"""Sampling distinct arrangements, and stopping early."""

@@ -1,0 +1,1 @@
+"""Test statistics, each with its null distribution."""

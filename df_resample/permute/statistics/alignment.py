@@ -1,0 +1,121 @@
+"""Values aligned within their strata (Hodges and Lehmann 1962), so that the strata's levels count for nothing.
+
+No alignment looks at the labels, so a test of aligned values is as exact as one of the values themselves.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.design import Design, run_starts
+from ...kernels.grouping.sorting import merge_near, order_within
+from ...kernels.jit import Array, Flags, Floats, Ints, readonly
+from ...kernels.layout import sizes_of
+from ...kernels.segments import fold, owners
+from . import strata
+from .long_numbers import ROOM
+from .scores import Scores, rounding_errors, usual_sizes
+from .statistic import Data
+
+
+def scores_by_stratum(data: Data, order_only: bool = False) -> Scores:
+    """Each stratum is counted from one of its own values. That is enough where its treated rows are a fixed number."""
+    design = data.design
+    if not strata.several(design).any():
+        return data.scores(order_only=order_only)
+    x, exact, ends = design.rows["x"], design.rows.columns.get("x_exact"), strata.row_offsets(design)
+    return Scores.of(x, ends, data.runner, exact, order_only and not data.shown, design.bounds)
+
+
+def about_means(scores: Ints, offsets: Ints, bounds: Ints) -> tuple[Ints, Ints]:
+    """Scores less their segment's mean, and the factor by which each unit (a run of segments) was stretched.
+
+    A mean is seldom whole, so the scores are first stretched to fill half of `ROOM`, where rounding it is lost among
+    the last of 59 bits. Centring at most doubles their absolute sum, and leaves any subset's sum within `ROOM`.
+    """
+    sizes = sizes_of(offsets)
+    mass = fold(np.add, np.abs(scores), offsets[bounds])
+    stretch = np.where(mass > 0, (ROOM // 2 // mass.clip(1)).clip(1), 1)
+    stretched = scores * np.repeat(stretch, sizes_of(offsets[bounds]))
+    means = (fold(np.add, stretched, offsets) + sizes // 2) // sizes.clip(1)
+    return stretched - np.repeat(means, sizes), stretch
+
+
+def by_means(design: Design, scores: Scores, units: Flags) -> Scores:
+    """The scores of these units less their stratum's mean, for sums over a varying number of rows."""
+    if not units.any():
+        return scores
+    centred, stretch = about_means(scores.values, strata.row_offsets(design), design.bounds)
+    grid, stretch = scores.grid, np.where(units, stretch, 1)
+    finer = grid._replace(
+        step=grid.step / stretch,
+        noise=np.where(units, grid.noise * stretch + 1, grid.noise),  # the mean was rounded
+        cap=grid.cap * stretch,
+    )
+    values = np.where(np.repeat(units, design.rows.sizes), centred, scores.values)
+    return replace(scores, values=readonly(values), grid=finer)
+
+
+class Centred(NamedTuple):
+    """Rows less their stratum's median."""
+
+    values: Floats  # in steps: of the scores where those are exact, and otherwise the floats themselves
+    step: Floats  # of each unit
+    levels: Floats  # for each row, the size of the floats that its median was made from
+    order: Ints  # sorts each stratum
+
+
+def by_medians(data: Data, scores: Scores) -> Centred:
+    """Typed decimals stay exact. Other values stay floats, since a grid would lose small ones beside large ones."""
+    design, x, ends = data.design, data.design.rows["x"], strata.row_offsets(data.design)
+    order, cell = _order(data, data.comparable(), ends), owners(ends)
+    lower, upper = (order[(ends[cell] + ends[cell + 1] - back) // 2] for back in (1, 0))
+    of_scores = ((scores.values - scores.values[lower]) + (scores.values - scores.values[upper])) / 2
+    of_floats = (x - x[lower]) / 2 + (x - x[upper]) / 2
+    return Centred(
+        np.where(np.repeat(scores.rounded, design.rows.sizes), of_floats, of_scores),
+        np.where(scores.rounded, 1, scores.grid.step),
+        np.maximum(np.abs(x[lower]), np.abs(x[upper])),
+        order,
+    )
+
+
+def comparable(data: Data) -> Floats:
+    """Floats in the order of the values aligned by medians, for statistics of ranks.
+
+    Rows of different strata tie as their decimals would, or else within their rounding errors. Subtracting a
+    median may merge tiny values of one stratum; those keep their order.
+    """
+    design, stored, several = data.design, data.comparable(), strata.several(data.design)
+    if not several.any():
+        return stored
+    scores, sizes = scores_by_stratum(data), design.rows.sizes
+    centred = by_medians(data, scores)
+    usual = np.repeat(usual_sizes(centred.values, design.rows.offsets), sizes)
+    errors = rounding_errors(centred.values, np.abs(design.rows["x"]) + centred.levels, usual)
+    places = _places(data, centred.values, np.where(np.repeat(scores.rounded, sizes), errors, 0))
+
+    order, ends = centred.order, strata.row_offsets(design)
+    unless_typed = np.where(np.repeat(scores.grid.noise > 0, sizes), stored, 0)
+    distinct: Array = np.cumsum(run_starts(ends, places[order], scores.values[order], unless_typed[order]))
+    places[order] += distinct - _from_last(run_starts(ends, places[order]), distinct)
+    return np.where(np.repeat(several, sizes), places, stored)
+
+
+def _order(data: Data, x: Array, offsets: Ints) -> Ints:
+    return data.runner.segments(lambda ends, _: order_within(x, ends), offsets, 30)
+
+
+def _places(data: Data, values: Floats, errors: Floats) -> Ints:
+    """Each row's place once the units are sorted. Rows that tie within their errors share the first of theirs."""
+    offsets = data.design.rows.offsets
+    order, places = _order(data, values, offsets), np.empty(len(values), np.int64)
+    merged = merge_near(values[order], offsets, errors[order])
+    places[order] = _from_last(run_starts(offsets, merged), np.arange(len(values)))
+    return places
+
+
+def _from_last(starts: Flags, ascending: Ints) -> Ints:
+    """For each element, the value at the start of its run."""
+    return np.maximum.accumulate(np.where(starts, ascending, 0))

@@ -1,0 +1,52 @@
+"""What a test statistic is made from, and what it hands back."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.design import Design
+from ...frames.rows import Rows
+from ...kernels.jit import Flags, Floats
+from ...runtime.scheduler import Runner
+from ..null import Null
+from . import ranks
+from .scores import Scores
+
+
+@dataclass(frozen=True)
+class Data:
+    design: Design
+    runner: Runner
+    shown: bool = False  # the replicates will be shown, so their distances matter and not just their order
+    joint: bool = False  # they will only be set beside those of other columns
+
+    def scores(self, role: str = "x", order_only: bool = False, rows: Rows | None = None) -> Scores:
+        rows = rows or self.design.rows
+        exact = rows.columns.get(f"{role}_exact")
+        return Scores.of(rows[role], rows.offsets, self.runner, exact, order_only and not self.shown)
+
+    def comparable(self, role: str = "x", rows: Rows | None = None) -> Floats:
+        rows = rows or self.design.rows
+        return ranks.comparable(rows[role], rows.columns.get(f"{role}_exact"))
+
+    def ranked(self, rule: ranks.Rule, role: str = "x", rows: Rows | None = None) -> Scores:
+        """Scores of the ranks of a column within each unit."""
+        return self.rank_scores(rule, self.comparable(role, rows), rows)
+
+    def rank_scores(self, rule: ranks.Rule, x: Floats, rows: Rows | None = None) -> Scores:
+        rows = rows or self.design.rows
+        scores = ranks.rank_scores(x, rows.offsets, rule, self.runner)
+        if rule is not ranks.ansari:
+            return Scores.of(scores, rows.offsets, self.runner)
+        factor = 2 * ranks.middle_ties(x, rows.offsets)  # makes them whole numbers, which convolve
+        found = Scores.of(np.rint(scores * np.repeat(factor, rows.sizes)), rows.offsets, self.runner)
+        return replace(
+            found, grid=found.grid._replace(centre=found.grid.centre / factor, step=found.grid.step / factor)
+        )
+
+
+class Statistic(NamedTuple):
+    null: Null
+    estimate: Floats
+    blurred: Flags | bool = False  # where the range of the values may merge real differences
