@@ -90,11 +90,11 @@ class Blocks(Balance):
 
     def __init__(self, rows: Rows) -> None:
         self._rows, self._group = rows, owners(rows.offsets)
-        stratum = rows["stratum"] if "stratum" in rows else np.zeros(len(self._group), np.int64)
-        super().__init__(len(rows.sizes), self._group, stratum, rows["arm"])
+        stratum = rows.stratum if rows.has_strata else np.zeros(len(self._group), np.int64)
+        super().__init__(len(rows.sizes), self._group, stratum, rows.arm)
         units, self._spanned = self.rows, np.zeros(self.count, bool)
-        if "cluster" in rows:
-            cluster, clusters = _within(self._group, rows["cluster"])
+        if rows.has_clusters:
+            cluster, clusters = _within(self._group, rows.cluster)
             present, home = _by_arm(cluster, clusters, self.arm) > 0, _first_of(cluster, clusters, self.block)
             units = np.column_stack([np.bincount(home[each], minlength=self.count) for each in present.T])
             self._spanned[home[present.all(axis=1)]] = True
@@ -114,7 +114,7 @@ class Blocks(Balance):
 
     def _aligned(self) -> Floats:
         """Each value less its block's level, which lies midway between the arms' means."""
-        x = self._rows["x"]
+        x = self._rows.x
         x = x - _first_of(self.block, self.count, x)[self.block]  # a large level then costs no digits
         means = _by_arm(self.block, self.count, self.arm, x) / self.rows.clip(1)
         return x - means.mean(axis=1)[self.block]
@@ -122,9 +122,9 @@ class Blocks(Balance):
     def _joint_design(self) -> dict[str, Array]:
         """Strata and clusters for one draw of both arms. The matched sets are the clusters of one stratum."""
         rows, matched = self._rows, self._matched[self.block]
-        leads = self.arm == rows["arm"][rows.offsets[self._group]]  # so that swapping the arms only mirrors
+        leads = self.arm == rows.arm[rows.offsets[self._group]]  # so that swapping the arms only mirrors
         side = np.where(self._spanned[self.block] | leads, 0, 1)
-        unit = rows["cluster"] if "cluster" in rows else np.arange(len(matched))
+        unit = rows.cluster if rows.has_clusters else np.arange(len(matched))
         return {
             "stratum": np.where(matched, -1, 2 * self.block + side),
             "cluster": np.where(matched, self.block, unit),
@@ -137,7 +137,7 @@ class Blocks(Balance):
         pass for noise. Values can be `aligned` wherever that leaves the effect as it is, as for the mean.
         """
         rows = self._rows
-        if "stratum" in rows:
+        if rows.has_strata:
             rows = rows.having(weight=self.weights)
             if aligned:
                 rows = rows.having(x=self._aligned())

@@ -20,11 +20,11 @@ def split_arms(rows: Rows, keys: Words) -> tuple[Rows, Words]:
     An arm's stream depends on whether it comes first in the data, not on its role. Swapping the roles
     therefore mirrors the result exactly.
     """
-    leader = np.append(rows["arm"], 0)[rows.offsets[:-1]]
+    leader = np.append(rows.arm, 0)[rows.offsets[:-1]]
     offsets = np.repeat(rows.offsets, 2)[:-1]
-    offsets[1::2] += rows.sizes - totals(rows["arm"].view(bool), rows.offsets)
+    offsets[1::2] += rows.sizes - totals(rows.arm.view(bool), rows.offsets)
     salts = (np.repeat(leader, 2) == np.tile([0, 1], len(keys))).astype(np.uint64)
-    return Rows(offsets, rows.sorted_by(rows["arm"]).columns), derive(np.repeat(keys, 2), ~salts)
+    return Rows(offsets, rows.sorted_by(rows.arm).columns), derive(np.repeat(keys, 2), ~salts)
 
 
 def combine(control: Floats, treatment: Floats, terms: int) -> Floats:

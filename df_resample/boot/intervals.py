@@ -11,8 +11,6 @@ from ..kernels.jit import Flags, Floats
 from ..kernels.statistics.tally import sorted_moments
 from .percentiles import percentile, tail_levels
 
-INTERVALS = ("percentile", "basic", "normal", "bca", "studentized")
-
 _cdf = np.vectorize(NormalDist().cdf, otypes=[float])
 _quantile = np.vectorize(NormalDist().inv_cdf, otypes=[float])
 

@@ -1,28 +1,19 @@
 """What the bootstraps share: their options, their flow and the schema of the OPDY macro (Opdyke 2010)."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import partial
-from typing import Any, Literal, NamedTuple, Self, TypeAlias, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core import options
 from ..core.design import Design
-from ..core.job import (
-    DISTRIBUTION,
-    Notes,
-    Report,
-    Table,
-    ValuesJob,
-    doubtful_units,
-    join,
-    text_column,
-    unusable_units,
-)
-from ..core.options import Common, Layout
+from ..core.job import ValuesJob
+from ..core.notes import Notes, Remarks
 from ..core.reader import Reader
+from ..core.report import Report
+from ..core.tables import DISTRIBUTION, text_column
+from ..core.untyped import Table, join
 from ..errors import ResampleValueError
 from ..frames.base import Column, Name, Nullable, Text
 from ..frames.groups import Groups
@@ -37,14 +28,10 @@ from .allocation import Allocation
 from .blocks import Blocks
 from .contrast import Contrast, split_arms
 from .exact.resamples import Resamples, exact_summaries, exact_values
-from .intervals import INTERVALS
 from .percentiles import column_name, tail_levels
-from .statistics.catalogue import Statistic
+from .request import BootOptions
 from .statistics.estimator import Sampling
 from .summary import BMEAN, FELL_BACK, LOWER, UNDEFINED, UPPER, Summary, defined
-
-Interval: TypeAlias = Literal["percentile", "basic", "normal", "bca", "studentized"]
-Method: TypeAlias = Literal["monte_carlo", "exact", "one_pass"]
 
 _DETAILS = ("estimate", "bias", "n_obs", "n_missing", "bsmp_size", "num_bsmps", "method", "seed", "note")
 
@@ -75,52 +62,24 @@ def placed(table: Table, column: int, groups: Ints) -> Table:
 
 @dataclass(frozen=True)
 class Bootstrap(ValuesJob):
-    layout: Layout
-    sample_size: int | None
-    confidence: Fraction
-    statistic: Statistic = Statistic("mean")  # noqa: RUF009 (it is frozen)
-    interval: str = "percentile"
-    method: str = "monte_carlo"
+    options: BootOptions
 
-    @classmethod
-    def read(
-        cls,
-        given: Mapping[str, Any],
-        value: Any,
-        statistic: Statistic,
-        methods: Sequence[str] = get_args(Method),
-    ) -> Self:
-        df, size = given["df"], given["sample_size"]
-        interval = options.choice("interval", given.get("interval", "percentile"), INTERVALS)
-        if interval == "studentized" and not statistic.has_variance:
-            raise ResampleValueError(
-                'interval="studentized" needs a standard error in closed form, which this statistic lacks. '
-                'Use "percentile".'
-            )
-        return cls(
-            Common.read(given),
-            options.names(df, "value", value, required=True),
-            options.is_list(df, value),
-            Layout.read(given),
-            None if size is None else options.whole("sample_size", size),
-            options.proportion("confidence_level", given["confidence_level"]),
-            statistic,
-            interval,
-            options.choice("method", given["method"], methods),
-        )
+    @property
+    def in_one_pass(self) -> bool:
+        return self.options.method == "one_pass"
 
     @property
     def inputs(self) -> tuple[Name, ...]:
-        return (*self.values, *self.statistic.others, *self.layout.columns)
+        return (*self.values, *self.options.statistic.others, *self.layout.columns)
 
     @property
     def summary(self) -> tuple[str, ...]:
-        return ("bmean", "bstd", *map(column_name, tail_levels(self.confidence)))
+        return ("bmean", "bstd", *map(column_name, tail_levels(self.options.confidence)))
 
     @property
     def outputs(self) -> tuple[str, ...]:
         rest = DISTRIBUTION if self.common.distribution else self.summary + _DETAILS * self.common.details
-        return ("bootvar",) * self.listed + rest
+        return self.if_listed("bootvar") + rest
 
     def labels(self, table: Table) -> dict[str, Column]:
         """The columns that tell a group's rows apart."""
@@ -131,14 +90,14 @@ class Bootstrap(ValuesJob):
         reader = Reader(groups, self.layout, self.common.nan_policy, runner)
         others = [
             read_values(groups, name, role, runner)
-            for name, role in zip(self.statistic.others, self.statistic.roles[1:])
+            for name, role in zip(self.options.statistic.others, self.options.statistic.roles[1:])
         ]
         for name in self.values:
             values = read_values(groups, name, "x", runner)
             rows, missing = reader.sample(values, *others, extra=extra)
             reader.require_whole_clusters(rows, groups.describe, in_one_arm=False)
-            if self.statistic.name == "weighted_mean" and (rows["y"] < 0).any():
-                where = groups.describe(owners(rows.offsets)[rows["y"].argmin()])
+            if self.options.statistic.name == "weighted_mean" and (rows.y < 0).any():
+                where = groups.describe(owners(rows.offsets)[rows.y.argmin()])
                 raise ResampleValueError(f"Column {others[0].name!r} holds a negative weight in {where}.")
             yield rows, missing, values.rounded
 
@@ -146,7 +105,7 @@ class Bootstrap(ValuesJob):
         self, rows: Rows, missing: Ints, rounded: bool, groups: Groups, runner: Runner
     ) -> list[Prepared]:
         """Groups whose arms are drawn together are prepared apart from the others."""
-        if self.method == "exact":
+        if self.options.method == "exact":
             rows = runner.call(rows.in_canonical_order, 200.0 * rows.offsets[-1])
         found = []
         for some, mine, blocks in runner.call(lambda: self._parts(rows), self._design_cost(rows)):
@@ -181,14 +140,16 @@ class Bootstrap(ValuesJob):
         together = blocks is not None and bool(blocks.together.any())
         two_units = self.layout.arm is not None and not together
         if blocks is not None:
-            rows = runner.call(lambda: blocks.resampled_rows(together, self.statistic.name == "mean"), cost)
+            rows = runner.call(
+                lambda: blocks.resampled_rows(together, self.options.statistic.name == "mean"), cost
+            )
         if two_units:
             rows, keys = runner.call(lambda: split_arms(rows, keys), 50.0 * rows.offsets[-1])
         design, units = runner.call(lambda: Design.of(rows, keys), cost), 2 if two_units else 1
         # Pairs are a plain sample of pairs, so they get the interval of their differences.
         plain = blocks.all_matched if blocks is not None and together else np.zeros(design.count, bool)
         allocation = self.allocation(design.bounds, sizes_of(design.offsets), ~plain)
-        sampling = Sampling(design, runner, allocation, self.interval == "studentized")
+        sampling = Sampling(design, runner, allocation, self.options.interval == "studentized")
 
         def describe(group: int) -> str:
             return groups.describe(some[group])
@@ -196,8 +157,8 @@ class Bootstrap(ValuesJob):
         if blocks is None:
             notes = remarks.of_arms(design.slot_counts.reshape(-1, units))
         else:
-            notes = remarks.of_blocks(blocks, self.statistic.takes_weights)
-        estimator = self.statistic.estimator(sampling, lambda unit: describe(unit // units), together)
+            notes = remarks.of_blocks(blocks, self.options.statistic.takes_weights)
+        estimator = self.options.statistic.estimator(sampling, lambda unit: describe(unit // units), together)
         contrast = Contrast(estimator, two_units)
         estimate = contrast.estimate()
         remarks.add_cells(notes, design.bounds[::units], allocation, self.layout)
@@ -207,25 +168,25 @@ class Bootstrap(ValuesJob):
 
     def allocation(self, bounds: Ints, sizes: Ints, stratified: Flags) -> Allocation:
         """From each cell's slots. With strata, the flagged units get replicates of unbiased variance."""
-        plain = Allocation.plain(bounds, sizes, self.sample_size)
+        plain = Allocation.plain(bounds, sizes, self.options.sample_size)
         self.require_own_size(plain.nominal, sizes)
         if not self.layout.strata:
             return plain
-        if not self.statistic.takes_weights:
+        if not self.options.statistic.takes_weights:
             return plain.with_bootknife(bounds, stratified)
         return plain.with_rescaling(bounds, stratified, exact_shares=self.layout.arm is not None)
 
     def require_own_size(self, draws: Ints, sizes: Ints) -> None:
-        if self.interval != "percentile" and (draws != sizes).any():
+        if self.options.interval != "percentile" and (draws != sizes).any():
             raise ResampleValueError(
-                f"interval={self.interval!r} is right only for resamples as large as their group. With another "
+                f"interval={self.options.interval!r} is right only for resamples as large as their group. With another "
                 'sample_size, "percentile" describes samples of that size. Drop one of the two arguments.'
             )
 
     def reject_undefined(self, estimate: Floats, notes: Notes) -> None:
         reason = (
             "its regressors are collinear (singular)"
-            if self.statistic.name == "ols"
+            if self.options.statistic.name == "ols"
             else "the statistic is undefined on its rows"
         )
         notes.reject(~np.isfinite(estimate).all(axis=1), reason)
@@ -241,8 +202,10 @@ class Bootstrap(ValuesJob):
         return source.require_affordable(usable, m, len(self.values))
 
     def summarizer(self, estimate: Floats, terms: int, *for_bca: Floats) -> Summary:
-        variance = estimate[:, terms:] if self.interval == "studentized" else None
-        return Summary(self.interval, self.confidence, estimate[:, :terms], variance, *for_bca)
+        variance = estimate[:, terms:] if self.options.interval == "studentized" else None
+        return Summary(
+            self.options.interval, self.options.confidence, estimate[:, :terms], variance, *for_bca
+        )
 
     def run(self, groups: Groups, runner: Runner) -> Report:
         columns = (self.prepare(*sample, groups, runner) for sample in self.samples(groups, runner))
@@ -264,8 +227,8 @@ class Bootstrap(ValuesJob):
     def summarize(self, column: int, prepared: Prepared, runner: Runner) -> Table:
         some, contrast, estimate, notes, table, _ = prepared
         terms, used = contrast.estimator.terms, np.full(len(some), self.common.n_resamples)
-        source = self.enumerated(prepared) if self.method == "exact" else self.source(prepared)
-        for_bca = (contrast.acceleration(), contrast.magnitude()) if self.interval == "bca" else ()
+        source = self.enumerated(prepared) if self.options.method == "exact" else self.source(prepared)
+        for_bca = (contrast.acceleration(), contrast.magnitude()) if self.options.interval == "bca" else ()
         summary = self.summarizer(estimate, terms, *for_bca)
         if isinstance(source, dict):
             used[notes.usable] = [each.size for each in source.values()]
@@ -282,13 +245,17 @@ class Bootstrap(ValuesJob):
         groups, terms = estimate.shape
         numbers = np.full((groups, terms, 6), np.nan)
         numbers[notes.usable] = found
-        lost, kind = numbers[:, 0, UNDEFINED], "singular" if self.statistic.name == "ols" else "undefined"
+        lost, kind = (
+            numbers[:, 0, UNDEFINED],
+            "singular" if self.options.statistic.name == "ols" else "undefined",
+        )
         notes.reject(np.isnan(numbers[:, 0, BMEAN]), f"every resample is {kind}")
         for group in np.flatnonzero(notes.usable & (lost > 0)):
             notes.add([group], f"{lost[group]:.0f} of {used[group]} resamples were {kind} and left out")
         fell_back = notes.usable & (numbers[..., FELL_BACK] > 0).any(axis=1)
         notes.add(
-            fell_back, f"the {self.interval} interval is undefined here, so percentile limits are given"
+            fell_back,
+            f"the {self.options.interval} interval is undefined here, so percentile limits are given",
         )
         remarks.add_limits(notes, numbers[..., LOWER], numbers[..., UPPER], self.layout.arm is not None)
         per_group = table | {
@@ -317,17 +284,16 @@ class Bootstrap(ValuesJob):
                 "n_obs": table["n_obs"],
                 "bsmp_size": Nullable(table["bsmp_size"], usable),
                 "num_bsmps": Nullable(table["num_bsmps"], usable & (table["num_bsmps"] >= 0)),
-                "method": Text([None, self.method], usable.astype(np.int64)),
-                "seed": self.seeds(len(group), self.method),
+                "method": Text([None, self.options.method], usable.astype(np.int64)),
+                "seed": self.seeds(len(group), self.options.method),
                 "note": text_column(table["note"]),
             }
-        unusable = list(zip(group[~usable].tolist(), table["note"][~usable]))
-        return Report(group, columns, unusable, doubtful_units(group, table["caution"]))
+        return Report(group, columns, Remarks(group, usable, table["note"], table["caution"]))
 
     def replicates(self, column: int, prepared: Prepared, runner: Runner) -> Shown:
         some, contrast, estimate, notes, *_ = prepared
         terms, usable, m = contrast.estimator.terms, np.flatnonzero(notes.usable), self.common.n_resamples
-        if self.method == "exact":
+        if self.options.method == "exact":
             table = exact_values(self.enumerated(prepared), terms, runner)
             table["observed"] = estimate[table["group"], table["term"]]
         else:
@@ -354,6 +320,5 @@ class Bootstrap(ValuesJob):
         return Report(
             table["group"],
             self.labels(table) | {name: table[name] for name in DISTRIBUTION},
-            [each for part in parts for each in unusable_units(part.groups, part.notes)],
-            [each for part in parts for each in doubtful_units(part.groups, part.notes.cautions)],
+            Remarks.stack([part.notes.remarks(part.groups) for part in parts]),
         )

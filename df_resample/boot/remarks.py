@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..core.job import Notes
-from ..core.options import Layout
+from ..core.notes import Notes
+from ..core.request import Layout
 from ..kernels.jit import Floats, Ints
 from ..kernels.layout import sizes_of
 from ..kernels.segments import fold, totals

@@ -43,9 +43,9 @@ class Design:
         if nesting:
             rows = rows.sorted_by(*(rows[role] for role in nesting))
         units, slots, all_rows = rows.offsets, None, None
-        labels = rows["arm"] if "arm" in rows else np.zeros(units[-1], np.uint8)
-        strata = rows["stratum"] if "stratum" in rows else None
-        if "cluster" in rows:
+        labels = rows.arm if rows.has_arms else np.zeros(units[-1], np.uint8)
+        strata = rows.stratum if rows.has_strata else None
+        if rows.has_clusters:
             heads = run_starts(units, *(rows[role] for role in nesting))
             slots, labels = np.cumsum(heads) - 1, labels[heads]
             units, strata = offsets_of(totals(heads, units)), None if strata is None else strata[heads]
@@ -53,8 +53,8 @@ class Design:
         if strata is not None:
             heads = run_starts(units, strata)
             bounds, offsets = offsets_of(totals(heads, units)), np.append(np.flatnonzero(heads), len(heads))
-        if "absent" in rows:
-            present, all_rows = ~rows["absent"], rows
+        if rows.has_absent:
+            present, all_rows = ~rows.absent, rows
             slots, rows = np.flatnonzero(present) if slots is None else slots[present], rows.where(present)
         return cls(bounds, np.array(offsets), readonly(labels), keys, rows, slots, all_rows)
 

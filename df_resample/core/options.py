@@ -1,18 +1,16 @@
-"""Checking arguments, before any work."""
+"""Checking one argument of each kind, before any work."""
 
 import hashlib
 import secrets
-from collections.abc import Collection, Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable, Iterable
 from fractions import Fraction
 from numbers import Integral, Real
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from ..errors import ResampleTypeError, ResampleValueError, listing, suggestion
 from ..frames.base import Name
-from ..runtime.limits import MOST_RESAMPLES
 
 Names: TypeAlias = Hashable | Iterable[Hashable]
 Seed: TypeAlias = int | np.random.Generator | None
@@ -95,76 +93,3 @@ def settle_seed(seed: Any) -> int:
     if int(seed) < 2**63:
         return int(seed)
     return int.from_bytes(hashlib.blake2b(hex(int(seed)).encode(), digest_size=8).digest()) >> 1
-
-
-@dataclass(frozen=True)
-class Common:
-    """The arguments that the methods share."""
-
-    by: tuple[Name, ...]
-    n_resamples: int
-    seed: int
-    nan_policy: str
-    details: bool
-    distribution: bool
-    threads: int | None
-    progress: bool | None
-
-    @classmethod
-    def read(cls, given: Mapping[str, Any]) -> Self:
-        """Check the shared ones among a method's arguments."""
-        threads, progress = given["threads"], given["progress"]
-        common = cls(
-            by=names(given["df"], "by", given["by"]),
-            n_resamples=whole("n_resamples", given["n_resamples"], most=MOST_RESAMPLES),
-            nan_policy=choice("nan_policy", given.get("nan_policy", "omit"), ("omit", "raise")),
-            details=flag("details", given.get("details", False)),
-            distribution=flag("distribution", given.get("distribution", False)),
-            threads=None if threads is None else whole("threads", threads, most=4096),
-            progress=None if progress is None else flag("progress", progress),
-            seed=settle_seed(given["seed"]),
-        )
-        if common.details and common.distribution:
-            raise ResampleValueError("details=True and distribution=True ask for different tables. Pass one.")
-        return common
-
-
-@dataclass(frozen=True)
-class Layout:
-    """The columns that say how the rows were assigned or sampled."""
-
-    arm: Name | None = None
-    control: Any = None
-    treatment: Any = None
-    strata: tuple[Name, ...] = ()
-    cluster: tuple[Name, ...] = ()
-    labels: Any = None  # where a frame is one partition of the data: a frame with all the arm labels
-
-    @classmethod
-    def read(cls, given: Mapping[str, Any], needs_arm: bool = False) -> Self:
-        df = given["df"]
-        arm = given.get("arm")
-        control = given.get("control")
-        treatment = given.get("treatment")
-        if arm is None and not needs_arm and (control is not None or treatment is not None):
-            raise ResampleValueError("control= and treatment= are labels of the arm column. Pass arm= too.")
-        if not all(
-            isinstance(label, Hashable) and type(label).__name__ != "NAType" for label in (control, treatment)
-        ):
-            raise ResampleTypeError("control= and treatment= take one label each.")
-        layout = cls(
-            name("arm", arm) if needs_arm or arm is not None else None,
-            control,
-            treatment,
-            names(df, "strata", given.get("strata")),
-            names(df, "cluster", given.get("cluster")),
-        )
-        if arm is not None and arm in (*names(df, "by", given["by"]), *layout.strata):
-            raise ResampleValueError(
-                f"Column {arm!r} is the arm, so it cannot be in by= or strata=: each part would hold one arm."
-            )
-        return layout
-
-    @property
-    def columns(self) -> tuple[Name, ...]:
-        return (*(() if self.arm is None else (self.arm,)), *self.strata, *self.cluster)

@@ -15,7 +15,7 @@ from ..frames.rows import Rows, Values, missing_rows, require_finite
 from ..kernels.jit import Array, Flags, Ints
 from ..kernels.segments import owners, totals
 from ..runtime.scheduler import Runner
-from .options import Layout
+from .request import Layout
 
 
 class Sample(NamedTuple):
@@ -90,18 +90,18 @@ class Reader:
             return None
         in_none = np.logical_and.reduce(gaps) if len(gaps) == len(values) else None
         parts = [self.sample(replace(value, missing=in_none), *other).rows for value in values]
-        rows = Rows.stack([part.having(absent=np.isnan(part["x"])) for part in parts])
-        return rows if rows["absent"].any() else None
+        rows = Rows.stack([part.having(absent=np.isnan(part.x)) for part in parts])
+        return rows if rows.absent.any() else None
 
     def require_whole_clusters(
         self, rows: Rows, describe: Callable[[int], str], in_one_arm: bool = True
     ) -> None:
         """Refuse a cluster that lies in two strata of one group, or in both its arms."""
         for role, where in ("arm", "both arms"), ("stratum", "several strata"):
-            if "cluster" not in rows or role not in rows or (role == "arm" and not in_one_arm):
+            if not rows.has_clusters or role not in rows or (role == "arm" and not in_one_arm):
                 continue
-            ordered = rows.sorted_by(rows["cluster"])
-            group, cluster, side = owners(rows.offsets), ordered["cluster"], ordered[role]
+            ordered = rows.sorted_by(rows.cluster)
+            group, cluster, side = owners(rows.offsets), ordered.cluster, ordered[role]
             split = (group[1:] == group[:-1]) & (cluster[1:] == cluster[:-1]) & (side[1:] != side[:-1])
             if split.any():
                 at = split.argmax()

@@ -1,68 +1,36 @@
-"""Running a job on whichever kind of frame it was given."""
+"""Choosing the engine for a frame. An engine is a module with `accepts(df)` and `run(work, df)`."""
 
-import sys
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar
 
-import polars as pl
-
-from ..boot.job import Bootstrap
-from ..core.job import FrameT, Job, Result
-from ..errors import warn
-from ..frames import wrap
-from ..frames.polars_batches import batches_of, can_stream_here
-from ..permute.job import Test
-from .dask.frames import on_dask
-from .streaming.bootstrap import OnePassBootstrap
+from ..core.job import Job
+from ..core.request import FrameT
+from ..errors import ResampleValueError
+from . import eager, lazy
+from .dask import frames as on_dask
 from .streaming.passes import OnePass
-from .streaming.permutation import OnePassPermutation
+from .work import Work
+
+J = TypeVar("J", bound=Job)
 
 
-def _one_pass(job: Job) -> OnePass | None:
-    if isinstance(job, Bootstrap) and job.method == "one_pass":
-        return OnePassBootstrap(job)
-    if isinstance(job, Test) and job.options.method == "one_pass":
-        return OnePassPermutation(job)
-    return None
+class Engine(Protocol):
+    def accepts(self, df: Any) -> bool: ...
+
+    def run(self, work: Work, df: Any) -> Any:
+        """The result, as a frame of the same kind."""
 
 
-def execute(job: Job, df: FrameT) -> FrameT:
-    passes = _one_pass(job)
-
-    def compute(frame: Any) -> Result:
-        if passes is None:
-            return job.compute(frame)
-        job.check(wrap(frame).names)
-        return passes.compute(wrap(frame).batches)
-
-    if isinstance(df, pl.LazyFrame):
-        return _deferred(job, passes, df, compute(pl.DataFrame(schema=df.collect_schema())).frame.schema)
-    if (dask := sys.modules.get("dask.dataframe")) and isinstance(df, dask.DataFrame):
-        return on_dask(job, passes, df, compute)
-    return _delivered(compute(df))
+ENGINES: tuple[Engine, ...] = (lazy, on_dask, eager)
 
 
-def _delivered(result: Result) -> Any:
-    if message := result.warning():
-        warn(message)
-    return result.frame
-
-
-def _deferred(job: Job, passes: OnePass | None, source: pl.LazyFrame, schema: pl.Schema) -> Any:
-    """The job needs all the rows, so no later filter, slice or selection may be pushed down past it."""
-    if job.inputs is not None:  # by position, since Polars would read a name like ^x$ as a pattern
-        names = source.collect_schema().names()
-        source = source.select(
-            pl.nth(sorted({names.index(str(name)) for name in (*job.common.by, *job.inputs)}))
-        )
-
-    def run(frame: pl.DataFrame) -> pl.DataFrame:
-        if passes is None:
-            return _delivered(job.compute(frame))
-        if can_stream_here(source):
-            return _delivered(passes.compute(lambda: batches_of(source)))
-        return _delivered(passes.compute(wrap(source.collect(engine="in-memory")).batches))
-
-    start = source if passes is None else pl.LazyFrame({"start": [0]})
-    return start.map_batches(
-        run, schema=schema, predicate_pushdown=False, projection_pushdown=False, slice_pushdown=False
-    )
+def execute(job: J, df: FrameT, streaming_form: Callable[[J], OnePass] | None = None) -> FrameT:
+    passes = None
+    if job.in_one_pass:
+        if streaming_form is None:
+            raise ResampleValueError(
+                'Among the tests, method="one_pass" serves only permutation_test of the sum. Use method="auto".'
+            )
+        passes = streaming_form(job)
+    engine = next(engine for engine in ENGINES if engine.accepts(df))
+    return engine.run(Work(job, passes), df)

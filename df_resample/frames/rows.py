@@ -18,12 +18,48 @@ from .groups import Groups
 _STRIDE = 1 << 20
 
 
+class _Role:
+    """The column that has the role of this attribute's name."""
+
+    def __set_name__(self, _owner: type, name: str) -> None:
+        self._role = name
+
+    def __get__(self, rows: "Rows", _owner: type) -> Array:
+        return rows.columns[self._role]
+
+
+class _Has:
+    def __init__(self, role: str) -> None:
+        self._role = role
+
+    def __get__(self, rows: "Rows", _owner: type) -> bool:
+        return self._role in rows.columns
+
+
 @dataclass(frozen=True)
 class Rows:
-    """Equally long arrays, by role, cut into units. A role `x` may have its exact values in `x_exact`."""
+    """Equally long arrays, by role, cut into units.
+
+    The fixed roles are attributes. Further columns of numbers are `y1`, `y2` and so on, and one whose floats
+    lost digits has its exact values in a role like `x_exact`.
+    """
 
     offsets: Ints
     columns: Mapping[str, Array]
+
+    x = _Role()  # the value
+    y = _Role()  # the other column
+    arm = _Role()
+    stratum = _Role()
+    cluster = _Role()
+    weight = _Role()  # that gives both arms the strata's sizes
+    absent = _Role()  # flags a row that only holds the place of a missing value
+    row = _Role()  # its position in the input
+    has_arms = _Has("arm")
+    has_strata = _Has("stratum")
+    has_clusters = _Has("cluster")
+    has_weights = _Has("weight")
+    has_absent = _Has("absent")
 
     def __getitem__(self, role: str) -> Array:
         return self.columns[role]

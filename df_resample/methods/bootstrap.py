@@ -1,17 +1,15 @@
 """The bootstrap of a statistic (Efron 1979)."""
 
 from collections.abc import Callable, Hashable
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
-from ..boot.job import Bootstrap, Interval, Method
+from ..boot.job import Bootstrap
+from ..boot.request import BootOptions, Interval, Method, Named
 from ..boot.statistics.catalogue import Statistic
-from ..core.job import FrameT, documented
 from ..core.options import Names, NanPolicy, Seed
+from ..core.request import Common, FrameT, Layout, ValueColumns, documented
 from ..engines.dispatch import execute
-
-Named: TypeAlias = Literal[
-    "mean", "sum", "median", "quantile", "std", "var", "trimmed_mean", "ratio", "corr", "weighted_mean"
-]
+from ..engines.streaming.bootstrap import OnePassBootstrap
 
 
 @documented
@@ -52,7 +50,25 @@ def bootstrap(
         other: The denominator of "ratio", the second column of "corr", or the weights of "weighted_mean".
         q: The level of "quantile".
         trim: The fraction that "trimmed_mean" cuts from each end.
-        arm: A column of two arms. The statistic is then treatment's less control's, each resampled alone.
+        arm: A column of two arms. The statistic is then treatment's less control's.
         method: "monte_carlo", "exact" (every resample, with its weight) or "one_pass" (in batches).
     """
-    return execute(Bootstrap.read(locals(), value, Statistic.read(locals())), df)
+    common = Common.checked(
+        df,
+        by=by,
+        n_resamples=n_resamples,
+        seed=seed,
+        nan_policy=nan_policy,
+        details=details,
+        distribution=distribution,
+        threads=threads,
+        progress=progress,
+    )
+    layout = Layout.checked(
+        df, common, arm=arm, control=control, treatment=treatment, strata=strata, cluster=cluster
+    )
+    chosen = Statistic.checked(df, statistic, other=other, q=q, trim=trim)
+    how = BootOptions.checked(
+        chosen, sample_size=sample_size, confidence_level=confidence_level, interval=interval, method=method
+    )
+    return execute(Bootstrap(common, ValueColumns.checked(df, value), layout, how), df, OnePassBootstrap)

@@ -1,16 +1,16 @@
 """The bootstrap of a linear regression, by resampling cases (Freedman 1981)."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
 
-from ..boot.job import Bootstrap, Interval, Method
+from ..boot.regression import Regression
+from ..boot.request import BootOptions, Interval, Method
 from ..boot.statistics.catalogue import Statistic
 from ..core import options
-from ..core.job import FrameT, Table, documented
 from ..core.options import Names, NanPolicy, Seed
+from ..core.request import Common, FrameT, Layout, ValueColumns, documented
 from ..engines.dispatch import execute
+from ..engines.streaming.bootstrap import OnePassBootstrap
 from ..errors import ResampleValueError
-from ..frames.base import Column, Text
 
 
 @documented
@@ -51,15 +51,23 @@ def bootstrap_ols(
         raise ResampleValueError(f"Column {y!r} is the response, so it cannot be in x too.")
     if options.flag("intercept", intercept) and "intercept" in regressors:
         raise ResampleValueError("A regressor is called 'intercept'. Rename it, or pass intercept=False.")
-    return execute(Regression.read(locals(), y, Statistic("ols", regressors, intercept=bool(intercept))), df)
-
-
-@dataclass(frozen=True)
-class Regression(Bootstrap):
-    @property
-    def outputs(self) -> tuple[str, ...]:
-        return ("term", *super().outputs[self.listed :])
-
-    def labels(self, table: Table) -> dict[str, Column]:
-        terms = ["intercept"] * self.statistic.intercept + [str(name) for name in self.statistic.others]
-        return {"term": Text(terms, table["term"])}
+    common = Common.checked(
+        df,
+        by=by,
+        n_resamples=n_resamples,
+        seed=seed,
+        nan_policy=nan_policy,
+        details=details,
+        distribution=distribution,
+        threads=threads,
+        progress=progress,
+    )
+    layout = Layout.checked(df, common, strata=strata, cluster=cluster)
+    how = BootOptions.checked(
+        Statistic("ols", regressors, intercept=bool(intercept)),
+        sample_size=sample_size,
+        confidence_level=confidence_level,
+        interval=interval,
+        method=method,
+    )
+    return execute(Regression(common, ValueColumns((y,)), layout, how), df, OnePassBootstrap)

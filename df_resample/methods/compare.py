@@ -1,27 +1,14 @@
 """Many arms against one control, or all pairs of arms (Opdyke 2003)."""
 
-from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Hashable
 from typing import Any, Literal
 
-import numpy as np
-
-from ..core.job import FrameT, Table, documented
-from ..core.options import Names, NanPolicy, Seed, choice
-from ..core.reader import Reader
+from ..core import options
+from ..core.options import Names, NanPolicy, Seed
+from ..core.request import Common, FrameT, Layout, ValueColumns, documented
 from ..engines.dispatch import execute
-from ..frames.base import Column, Taken
-from ..frames.groups import Groups
-from ..kernels.layout import runs_of
-from ..permute.job import Block, Units
-from ..permute.many_arms.pair_units import COLUMN_SHIFT, PairUnits
-from ..permute.many_arms.pairing import Pairing
-from ..permute.request import Adjustment, Alternative, Family, Method, TwoSided
-from ..runtime.limits import require_memory
-from ..runtime.scheduler import Runner
-from .permutation_test import Named, PermutationTest
-
-_COPIED_AT_ONCE = 1 << 22
+from ..permute.many_arms.comparison import Comparison
+from ..permute.request import Adjustment, Alternative, Family, Method, Named, TestOptions, TwoSided
 
 
 @documented
@@ -67,43 +54,40 @@ def compare(
         pairs: "control" or "all". Of all pairs, the earlier label is the control, and `control` is the earliest.
         statistic: As in `permutation_test`.
     """
-    return execute(
-        Comparison.read(locals(), needs_arm=True, pairs=choice("pairs", pairs, ("control", "all"))), df
+    common = Common.checked(
+        df,
+        by=by,
+        n_resamples=n_resamples,
+        seed=seed,
+        nan_policy=nan_policy,
+        details=details,
+        distribution=distribution,
+        threads=threads,
+        progress=progress,
     )
-
-
-@dataclass(frozen=True)
-class Comparison(PermutationTest):
-    streams = False
-    pairs: str = "control"
-
-    @property
-    def outputs(self) -> tuple[str, ...]:
-        usual, at = super().outputs, self.listed or not self.common.distribution
-        return (*usual[:at], "control", "treatment", *usual[at:])
-
-    def labels(self, table: Table) -> dict[str, Column]:
-        arms = {
-            role: Taken(self.layout.arm, table[role], self.layout.labels) for role in ("control", "treatment")
-        }
-        return super().labels({"column": table["column"] >> COLUMN_SHIFT}) | arms
-
-    def blocks(self, groups: Groups, runner: Runner) -> Iterator[Block]:
-        """Arms are read once, as groups of their own. Pairs then share them or, a few at a time, copy them."""
-        pairing = Pairing(groups, self.layout, self.pairs, self.common.nan_policy, runner)
-        reader = Reader(pairing.arms, replace(self.layout, arm=None), self.common.nan_policy, runner)
-        reader.wanted = pairing.wanted_rows()
-        arms, in_step = self.stacked(reader, runner)
-        units = PairUnits(pairing, arms, len(self.values), groups.streams(self.common.seed))
-        rest, effort = np.arange(len(units.keys)), self.options.effort(self.common.n_resamples)
-        if found := units.sharing(self.options.statistic, effort, in_step, runner):
-            rest = np.delete(rest, found[0])
-            yield found[1]
-
-        load = units.rows.sizes[units.control[rest]] + units.rows.sizes[units.treated[rest]]
-        if self.options.is_joint:
-            require_memory(50.0 * load.sum(), "Holding every pair's rows at once", 'Use adjust="holm".')
-        for some in np.split(rest, runs_of(np.cumsum(load) // _COPIED_AT_ONCE)[1:-1]):
-            copied = Units(units.copies(units.rows, some), units.keys[some], units.table(some))
-            joint = None if in_step is None else units.copies(units.padded(in_step), some)
-            yield self.block(copied, joint, reader, groups, runner)
+    layout = Layout.checked(
+        df,
+        common,
+        arm=arm,
+        control=control,
+        treatment=treatment,
+        strata=strata,
+        cluster=cluster,
+        needs_arm=True,
+    )
+    how = TestOptions.checked(
+        common,
+        statistic,
+        Comparison.statistics,
+        method=method,
+        two_sided=two_sided,
+        plus_one=plus_one,
+        adjust=adjust,
+        step_down=step_down,
+        family=family,
+        alpha=alpha,
+        alternative=alternative,
+        max_resamples=max_resamples,
+    )
+    options.choice("pairs", pairs, ("control", "all"))
+    return execute(Comparison(common, ValueColumns.checked(df, value), layout, how, pairs=pairs), df)

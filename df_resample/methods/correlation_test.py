@@ -1,24 +1,14 @@
 """The permutation test of independence of two columns (Pitman 1937)."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
 from typing import Any, Literal
 
-import numpy as np
-
 from ..core import options
-from ..core.design import Design
-from ..core.job import FrameT, Notes, Table, documented
 from ..core.options import Names, NanPolicy, Seed
+from ..core.request import Common, FrameT, Layout, ValueColumns, documented
 from ..engines.dispatch import execute
-from ..frames.rows import Rows
-from ..kernels.jit import Words
-from ..kernels.segments import positions
-from ..permute.job import Test
-from ..permute.request import Adjustment, Alternative, Family, Method, TwoSided
-from ..permute.statistics import association
-from ..permute.statistics.labelled import Arguments
-from ..permute.statistics.statistic import Data
+from ..permute.designs import CorrelationTest
+from ..permute.request import Adjustment, Alternative, Family, Method, TestOptions, TwoSided
 
 
 @documented
@@ -56,21 +46,30 @@ def correlation_test(
         other: The second column.
         statistic: "pearson", "spearman", or a function of the two columns.
     """
-    options.name("other", other)
-    return execute(CorrelationTest.read(locals()), df)
-
-
-@dataclass(frozen=True)
-class CorrelationTest(Test):
-    statistics = association.STATISTICS
-
-    def design(self, rows: Rows, keys: Words) -> Design:
-        return Design.of(rows.having(arm=positions(rows.offsets)), keys)
-
-    def arguments(self, data: Data) -> Arguments:
-        return association.columns_as_arguments(data.design)
-
-    def sizes(self, design: Design, notes: Notes) -> Table:
-        notes.reject(design.rows.sizes < 2, "it has only one pair")
-        null = np.full(design.count, -1)
-        return {"n_psamp": design.rows.sizes, "n_control": null, "n_treatment": null}
+    common = Common.checked(
+        df,
+        by=by,
+        n_resamples=n_resamples,
+        seed=seed,
+        nan_policy=nan_policy,
+        details=details,
+        distribution=distribution,
+        threads=threads,
+        progress=progress,
+    )
+    how = TestOptions.checked(
+        common,
+        statistic,
+        CorrelationTest.statistics,
+        method=method,
+        two_sided=two_sided,
+        plus_one=plus_one,
+        adjust=adjust,
+        step_down=step_down,
+        family=family,
+        alpha=alpha,
+        alternative=alternative,
+        max_resamples=max_resamples,
+    )
+    second = options.name("other", other)
+    return execute(CorrelationTest(common, ValueColumns.checked(df, value), Layout(), how, second), df)

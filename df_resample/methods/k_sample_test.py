@@ -1,26 +1,13 @@
 """The permutation test of several arms at once (Pitman 1938)."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
 from typing import Any, Literal
 
-import numpy as np
-
-from ..core.design import Design
-from ..core.job import FrameT, Notes, Table, documented
 from ..core.options import Names, NanPolicy, Seed
-from ..core.reader import Reader, read_arms
+from ..core.request import Common, FrameT, Layout, ValueColumns, documented
 from ..engines.dispatch import execute
-from ..frames.groups import Groups
-from ..frames.rows import Rows
-from ..kernels.jit import Words
-from ..kernels.segments import fold, owners
-from ..permute.job import Test
-from ..permute.request import Adjustment, Alternative, Family, Method, TwoSided
-from ..permute.statistics import k_sample
-from ..permute.statistics.labelled import Arguments, arms_as_arguments
-from ..permute.statistics.statistic import Data
-from ..runtime.scheduler import Runner
+from ..permute.designs import KSampleTest
+from ..permute.request import Adjustment, Alternative, Family, Method, TestOptions, TwoSided
 
 
 @documented
@@ -58,30 +45,30 @@ def k_sample_test(
         arm: The column of arms. Each label is an arm.
         statistic: "f", "kruskal", "savage", or a function with one argument per arm, in label order.
     """
-    return execute(KSampleTest.read(locals(), needs_arm=True), df)
-
-
-@dataclass(frozen=True)
-class KSampleTest(Test):
-    statistics = k_sample.STATISTICS
-
-    def reader(self, groups: Groups, runner: Runner) -> Reader:
-        arms = read_arms(groups, self.layout.arm, runner)
-        return Reader(groups, self.layout, self.common.nan_policy, runner, arms)
-
-    def design(self, rows: Rows, keys: Words) -> Design:
-        """Number each unit's own arms from 0."""
-        unit, span = owners(rows.offsets), int(rows["arm"].max(initial=0)) + 1
-        found, which = np.unique(unit * span + rows["arm"], return_inverse=True)
-        return Design.of(
-            rows.having(arm=which - np.searchsorted(found, np.arange(len(keys)) * span)[unit]), keys
-        )
-
-    def arguments(self, data: Data) -> Arguments:
-        return arms_as_arguments(data.design, k_sample.arm_counts(data.design))
-
-    def sizes(self, design: Design, notes: Notes) -> Table:
-        arms = k_sample.arm_counts(design)
-        notes.reject(arms < 2, "it has only one arm")
-        null, (_, offsets, rows) = np.full(design.count, -1), design.parts
-        return {"n_psamp": fold(np.minimum, rows, offsets), "n_control": null, "n_treatment": null}
+    common = Common.checked(
+        df,
+        by=by,
+        n_resamples=n_resamples,
+        seed=seed,
+        nan_policy=nan_policy,
+        details=details,
+        distribution=distribution,
+        threads=threads,
+        progress=progress,
+    )
+    layout = Layout.checked(df, common, arm=arm, needs_arm=True)
+    how = TestOptions.checked(
+        common,
+        statistic,
+        KSampleTest.statistics,
+        method=method,
+        two_sided=two_sided,
+        plus_one=plus_one,
+        adjust=adjust,
+        step_down=step_down,
+        family=family,
+        alpha=alpha,
+        alternative=alternative,
+        max_resamples=max_resamples,
+    )
+    return execute(KSampleTest(common, ValueColumns.checked(df, value), layout, how), df)

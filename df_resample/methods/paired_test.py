@@ -1,21 +1,14 @@
 """The paired randomization test (Fisher 1935)."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
 from typing import Any, Literal
 
-from ..core.design import Design
-from ..core.job import FrameT, Notes, Table, documented
+from ..core import options
 from ..core.options import Names, NanPolicy, Seed
+from ..core.request import Common, FrameT, Layout, ValueColumns, documented
 from ..engines.dispatch import execute
-from ..frames.rows import Rows
-from ..kernels.jit import Words
-from ..kernels.layout import sizes_of
-from ..permute.job import Test
-from ..permute.request import Adjustment, Alternative, Family, Method, TwoSided
-from ..permute.statistics import paired
-from ..permute.statistics.labelled import Arguments
-from ..permute.statistics.statistic import Data
+from ..permute.designs import PairedTest
+from ..permute.request import Adjustment, Alternative, Family, Method, TestOptions, TwoSided
 
 
 @documented
@@ -53,18 +46,30 @@ def paired_test(
         other: The second column. Without it, `value` holds the differences.
         statistic: "sum" (also spelt "mean"), "wilcoxon" (signed ranks), or a function of the differences.
     """
-    return execute(PairedTest.read(locals()), df)
-
-
-@dataclass(frozen=True)
-class PairedTest(Test):
-    statistics = paired.STATISTICS
-
-    def design(self, rows: Rows, keys: Words) -> Design:
-        return paired.pair_design(rows, keys)
-
-    def arguments(self, data: Data) -> Arguments:
-        return paired.differences_as_argument(data)
-
-    def sizes(self, design: Design, notes: Notes) -> Table:
-        return dict.fromkeys(("n_psamp", "n_control", "n_treatment"), sizes_of(design.bounds))
+    common = Common.checked(
+        df,
+        by=by,
+        n_resamples=n_resamples,
+        seed=seed,
+        nan_policy=nan_policy,
+        details=details,
+        distribution=distribution,
+        threads=threads,
+        progress=progress,
+    )
+    how = TestOptions.checked(
+        common,
+        statistic,
+        PairedTest.statistics,
+        method=method,
+        two_sided=two_sided,
+        plus_one=plus_one,
+        adjust=adjust,
+        step_down=step_down,
+        family=family,
+        alpha=alpha,
+        alternative=alternative,
+        max_resamples=max_resamples,
+    )
+    second = None if other is None else options.name("other", other)
+    return execute(PairedTest(common, ValueColumns.checked(df, value), Layout(), how, second), df)

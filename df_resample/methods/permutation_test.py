@@ -1,31 +1,14 @@
 """The two-sample permutation test (Fisher 1935; Pitman 1937)."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
-import numpy as np
-
-from ..core.design import Design
-from ..core.job import FrameT, Notes, Table, documented
 from ..core.options import Names, NanPolicy, Seed
+from ..core.request import Common, FrameT, Layout, ValueColumns, documented
 from ..engines.dispatch import execute
-from ..frames.rows import Rows
-from ..kernels.jit import Words
-from ..kernels.layout import sizes_of
-from ..permute.job import Test, arm_sizes
-from ..permute.request import Adjustment, Alternative, Family, Method, TwoSided
-from ..permute.statistics import strata, two_sample
-from ..permute.statistics.labelled import Arguments, arms_as_arguments
-from ..permute.statistics.statistic import Data
-
-Named: TypeAlias = Literal[
-    "sum", "mean", "welch_t", "wilcoxon", "savage", "normal_scores", "ansari", "median", "ks"
-]
-_POOLED = (
-    "treatment's share varies among the strata, and a callable is given the pooled arms, so its estimate "
-    "may mix the effect with the strata's levels"
-)
+from ..engines.streaming.permutation import OnePassPermutation
+from ..permute.designs import PermutationTest
+from ..permute.request import Adjustment, Alternative, Family, Method, Named, TestOptions, TwoSided
 
 
 @documented
@@ -67,27 +50,41 @@ def permutation_test(
         arm: The column that says which rows are control and which treatment.
         statistic: A name, or a function of two NumPy arrays (treatment, control) that returns a number.
     """
-    return execute(PermutationTest.read(locals(), needs_arm=True), df)
-
-
-@dataclass(frozen=True)
-class PermutationTest(Test):
-    statistics = two_sample.STATISTICS
-    streams = True
-
-    def design(self, rows: Rows, keys: Words) -> Design:
-        return strata.with_both_arms(Design.of(rows, keys))
-
-    def arguments(self, data: Data) -> Arguments:
-        return arms_as_arguments(data.design, np.full(data.design.count, 2), descending=True)
-
-    def sizes(self, design: Design, notes: Notes) -> Table:
-        table = arm_sizes(design.treated_rows, design.rows.sizes - design.treated_rows, notes)
-        treated, slots = design.cells.draws, sizes_of(design.offsets)
-        notes.reject(design.by_unit(treated * (slots - treated)) == 0, "no stratum holds both arms")
-        if self.layout.strata and callable(self.options.statistic):
-            notes.caution(strata.shares_vary(design), _POOLED)
-        if self.options.statistic == "welch_t":
-            notes.reject(table["n_psamp"] < 2, "Welch's t needs two values in each arm")
-        treated = design.by_unit(treated)
-        return table | {"n_psamp": np.minimum(treated, design.slot_counts - treated)}
+    common = Common.checked(
+        df,
+        by=by,
+        n_resamples=n_resamples,
+        seed=seed,
+        nan_policy=nan_policy,
+        details=details,
+        distribution=distribution,
+        threads=threads,
+        progress=progress,
+    )
+    layout = Layout.checked(
+        df,
+        common,
+        arm=arm,
+        control=control,
+        treatment=treatment,
+        strata=strata,
+        cluster=cluster,
+        needs_arm=True,
+    )
+    how = TestOptions.checked(
+        common,
+        statistic,
+        PermutationTest.statistics,
+        method=method,
+        two_sided=two_sided,
+        plus_one=plus_one,
+        adjust=adjust,
+        step_down=step_down,
+        family=family,
+        alpha=alpha,
+        alternative=alternative,
+        max_resamples=max_resamples,
+    )
+    return execute(
+        PermutationTest(common, ValueColumns.checked(df, value), layout, how), df, OnePassPermutation
+    )

@@ -2,34 +2,26 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from ..core import options
 from ..core.callables import UserStatistic
 from ..core.design import Design
-from ..core.job import (
-    DISTRIBUTION,
-    Notes,
-    Report,
-    Table,
-    ValuesJob,
-    doubtful_units,
-    join,
-    text_column,
-    unusable_units,
-)
-from ..core.options import Common, Layout
+from ..core.job import Merged, ValuesJob
+from ..core.notes import Notes, Remarks
 from ..core.reader import Reader
+from ..core.report import Report
+from ..core.tables import DISTRIBUTION, text_column
+from ..core.untyped import Table, join
 from ..errors import ResampleValueError
-from ..frames.base import Column, Name, Nullable, Text
+from ..frames.base import Column, Frame, Name, Nullable, Text
 from ..frames.groups import Groups
 from ..frames.rows import Rows, Values, read_values
 from ..kernels.jit import Ints, Words
 from ..runtime.scheduler import Runner
-from .adjust.families import adjusted
+from .adjust.families import adjusted, adjusted_apart
 from .null import Null
 from .procedure import Engine
 from .request import TestOptions
@@ -75,21 +67,39 @@ class Block(NamedTuple):
 @dataclass(frozen=True)
 class Test(ValuesJob):
     statistics: ClassVar[Mapping[str, Callable[[Data], Statistic]]]
-    streams: ClassVar[bool] = False  # whether it can run in one pass
 
-    layout: Layout
     options: TestOptions
     other: Name = None
 
-    @classmethod
-    def read(cls, given: Mapping[str, Any], needs_arm: bool = False, **own: Any) -> Self:
-        df, value, other = given["df"], given["value"], given.get("other")
-        values, layout = options.names(df, "value", value, required=True), Layout.read(given, needs_arm)
-        if layout.arm in values:
-            raise ResampleValueError(f"Column {layout.arm!r} is the arm, so it cannot be the value too.")
-        test = TestOptions.read(given, cls.statistics)
-        other = None if other is None else options.name("other", other)
-        return cls(Common.read(given), values, options.is_list(df, value), layout, test, other, **own)
+    def __post_init__(self) -> None:
+        if self.layout.arm in self.values:
+            raise ResampleValueError(f"Column {self.layout.arm!r} is the arm, so it cannot be the value too.")
+
+    @property
+    def in_one_pass(self) -> bool:
+        return self.options.method == "one_pass"
+
+    @property
+    def _adjusts_across_groups(self) -> bool:
+        return self.options.adjust is not None and self.options.family == "all"
+
+    @property
+    def runs_apart(self) -> bool:
+        return super().runs_apart and not (self._adjusts_across_groups and self.options.is_joint)
+
+    def for_part(self, labels: Any) -> Self:
+        part = super().for_part(labels)
+        return (
+            replace(part, options=replace(self.options, adjust=None)) if self._adjusts_across_groups else part
+        )
+
+    def merged(self, result: Frame) -> Merged:
+        if not self._adjusts_across_groups:
+            return super().merged(result)
+        raw = np.column_stack([result.numbers(name).values for name in P_VALUES])
+        used, one_family = result.numbers("num_psmps").values, np.zeros(result.height, np.int64)
+        found, cautions = adjusted_apart(raw, used, one_family, self.options, self.common.n_resamples)
+        return Merged(dict(zip(ADJUSTED, found.T)), cautions)
 
     @property
     def inputs(self) -> tuple[Name, ...]:
@@ -98,7 +108,7 @@ class Test(ValuesJob):
     @property
     def outputs(self) -> tuple[str, ...]:
         if self.common.distribution:
-            return (*("permvar",) * self.listed, *DISTRIBUTION)
+            return (*self.if_listed("permvar"), *DISTRIBUTION)
         extras = ADJUSTED * bool(self.options.adjust) + _DETAILS * self.common.details
         return ("permvar", "n_psamp", "num_psmps", *P_VALUES, *extras)
 
@@ -184,13 +194,12 @@ class Test(ValuesJob):
         return Engine(null, block.units, effort, lambda unit: groups.describe(group[unit]), runner)
 
     def run(self, groups: Groups, runner: Runner) -> Report:
-        tables, unusable, doubtful, engines = [], [], [], []
+        tables, remarks, engines = [], [], []
         for at, block in enumerate(self.blocks(groups, runner)):
             engine = self.engine(block.null, block, groups, runner)
             if self.common.distribution:
                 tables.append(self.long_form(block, engine))
-                unusable += unusable_units(block.table["group"], block.notes)
-                doubtful += doubtful_units(block.table["group"], block.notes.cautions)
+                remarks.append(block.notes.remarks(block.table["group"]))
                 continue
             place = {"engine": np.full(block.null.count, at), "unit": np.arange(block.null.count)}
             tables.append(
@@ -203,7 +212,7 @@ class Test(ValuesJob):
         table = join(tables)
         if self.common.distribution:
             columns = self.labels(table) | {name: table[name] for name in DISTRIBUTION}
-            return Report(table["group"], columns, unusable, doubtful)
+            return Report(table["group"], columns, Remarks.stack(remarks))
         return self.report(table, engines, runner)
 
     def labels(self, table: Table) -> dict[str, Column]:
@@ -252,8 +261,7 @@ class Test(ValuesJob):
                 "seed": self.seeds(len(group), self.options.method),
                 "note": text_column(table["note"]),
             }
-        unusable = list(zip(group[~usable].tolist(), table["note"][~usable]))
-        report = Report(group, columns, unusable, doubtful_units(group, table["caution"]))
+        report = Report(group, columns, Remarks(group, usable, table["note"], table["caution"]))
         if self.options.adjust:
             p, report.cautions = adjusted(table, engines, self.options, self.common.n_resamples, runner)
             columns |= dict(zip(ADJUSTED, p.T))

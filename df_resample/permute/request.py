@@ -1,14 +1,18 @@
 """The options that all the tests share."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, Literal, Self, TypeAlias, get_args
 
 from ..core import options
+from ..core.request import Common
 from ..errors import ResampleValueError
 from ..runtime.limits import MOST_RESAMPLES
 from .procedure import Effort
 
+Named: TypeAlias = Literal[
+    "sum", "mean", "welch_t", "wilcoxon", "savage", "normal_scores", "ansari", "median", "ks"
+]
 Method: TypeAlias = Literal["auto", "monte_carlo", "distinct", "exact", "one_pass"]
 TwoSided: TypeAlias = Literal["reflect", "double"] | None
 Adjustment: TypeAlias = Literal["maxT", "minP", "holm", "bonferroni", "fdr_bh"]
@@ -30,27 +34,41 @@ class TestOptions:
     max_resamples: int | None = None
 
     @classmethod
-    def read(cls, given: Mapping[str, Any], statistics: Collection[str]) -> Self:
-        statistic, two_sided, alpha, most = (
-            given[name] for name in ("statistic", "two_sided", "alpha", "max_resamples")
-        )
+    def checked(
+        cls,
+        common: Common,
+        statistic: str | Callable[..., Any],
+        statistics: Collection[str],
+        *,
+        method: Method,
+        two_sided: TwoSided,
+        plus_one: bool,
+        adjust: Adjustment | None,
+        step_down: bool,
+        family: Family,
+        alpha: float | None,
+        alternative: Alternative,
+        max_resamples: int | None,
+    ) -> Self:
         if not callable(statistic):
             options.choice("statistic", statistic, statistics)
         if two_sided is None:  # the null centre of a callable is unknown
             two_sided = "double" if callable(statistic) else "reflect"
         found = cls(
             statistic,
-            options.choice("method", given["method"], get_args(Method)),
+            options.choice("method", method, get_args(Method)),
             options.choice("two_sided", two_sided, ("reflect", "double")),
-            options.flag("plus_one", given["plus_one"]),
-            options.choice("adjust", given["adjust"], (*get_args(Adjustment), None)),
-            options.flag("step_down", given["step_down"]),
-            options.choice("family", given["family"], get_args(Family)),
+            options.flag("plus_one", plus_one),
+            options.choice("adjust", adjust, (*get_args(Adjustment), None)),
+            options.flag("step_down", step_down),
+            options.choice("family", family, get_args(Family)),
             None if alpha is None else float(options.proportion("alpha", alpha)),
-            options.choice("alternative", given["alternative"], get_args(Alternative)),
-            None if most is None else options.whole("max_resamples", most, most=MOST_RESAMPLES),
+            options.choice("alternative", alternative, get_args(Alternative)),
+            None
+            if max_resamples is None
+            else options.whole("max_resamples", max_resamples, most=MOST_RESAMPLES),
         )
-        found._refuse_clashes(given["distribution"] is True, "f" in statistics and not callable(statistic))
+        found._refuse_clashes(common.distribution, "f" in statistics and not callable(statistic))
         return found
 
     def _refuse_clashes(self, distribution: bool, several_arms: bool) -> None:

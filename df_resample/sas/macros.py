@@ -7,9 +7,11 @@ from typing import Any
 import pandas as pd
 import polars as pl
 
+from ..boot.request import BootOptions
+from ..boot.statistics.catalogue import Statistic
 from ..core import options
 from ..core.job import Job
-from ..core.options import Common, Layout
+from ..core.request import Common, Layout, ValueColumns
 from ..errors import ResampleTypeError, warn
 from ..frames import wrap
 from ..frames.arms import decode
@@ -106,7 +108,8 @@ def opdy_boot(
     replay = _replay_seed(seed)
 
     def job(by: list[Name], value: Name) -> Job:
-        return Opdy(_common(by, m), (value,), False, Layout(), n, Fraction(95, 100), replay_seed=replay)
+        how = BootOptions(Statistic("mean"), n, Fraction(95, 100), "percentile", "monte_carlo")
+        return Opdy(_common(by, m), ValueColumns((value,)), Layout(), how, replay)
 
     return _run(job, indata, outdata, byvars, bootvar=bootvar)
 
@@ -124,9 +127,10 @@ def _opdn(
     m, replay = options.whole("num_psmps", num_psmps, most=MOST_RESAMPLES), _replay_seed(seed)
 
     def job(by: list[Name], arm: Name, value: Name) -> Job:
-        layout = Layout.read({"df": None, "by": by, "arm": arm})
+        common = _common(by, m)
+        layout = Layout.checked(None, common, arm=arm)
         test = TestOptions("sum", "monte_carlo", "reflect", False)
-        return Opdn(_common(by, m), (value,), False, layout, test, None, replay, permvar.strip(), width)
+        return Opdn(common, ValueColumns((value,)), layout, test, None, replay, permvar.strip(), width)
 
     return _run(job, indata, outdata, byvars, samp2var=samp2var, permvar=permvar)
 

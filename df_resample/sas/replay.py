@@ -8,14 +8,15 @@ import numpy as np
 from ..boot.job import Bootstrap
 from ..boot.percentiles import percentile, tail_levels
 from ..core.design import Design
-from ..core.job import Notes, Report, unusable_units
+from ..core.notes import Notes
 from ..core.reader import Reader
+from ..core.report import Report
 from ..frames.base import Column, Nullable, Text
 from ..frames.groups import Groups
 from ..frames.rows import read_values
 from ..kernels.jit import Array, Flags, Ints
 from ..kernels.random import ranuni
-from ..methods.permutation_test import PermutationTest
+from ..permute.designs import PermutationTest
 from ..permute.job import arm_sizes
 from ..permute.statistics.scores import Scores
 from ..permute.statistics.sums import SumNull
@@ -98,7 +99,7 @@ class Opdy(Bootstrap):
         rows, missing = Reader(groups, self.layout, "omit", runner).sample(
             read_values(groups, self.values[0], "x", runner)
         )
-        m, n, notes = self.common.n_resamples, self.sample_size or 0, Notes(groups.count)
+        m, n, notes = self.common.n_resamples, self.options.sample_size or 0, Notes(groups.count)
         notes.reject(rows.sizes == 0, "all its values are missing")
         stream = _Stream(self.replay_seed, m, notes.usable * n, runner)
         table = np.full((groups.count, 4), np.nan)
@@ -112,16 +113,14 @@ class Opdy(Bootstrap):
             return [
                 mean,
                 deviation,
-                *(percentile(means[None], np.array([m]), p)[0] for p in tail_levels(self.confidence)),
+                *(percentile(means[None], np.array([m]), p)[0] for p in tail_levels(self.options.confidence)),
             ]
 
         for group in sas_order(groups):
             if notes.usable[group]:
-                table[group] = summary(rows["x"][rows.offsets[group] : rows.offsets[group + 1]])
+                table[group] = summary(rows.x[rows.offsets[group] : rows.offsets[group + 1]])
         every = np.arange(groups.count)
-        return Report(
-            every, dict(zip(self.summary, table.T), n_missing=missing), unusable_units(every, notes)
-        )
+        return Report(every, dict(zip(self.summary, table.T), n_missing=missing), notes.remarks(every))
 
 
 @dataclass(frozen=True)
@@ -144,15 +143,15 @@ class Opdn(PermutationTest):
         n = arm_sizes(treated, rows.sizes - treated, notes)["n_psamp"]
         mirrored = treated > n  # control is drawn only where it is strictly the smaller arm
         design = Design.of(
-            rows.having(arm=rows["arm"] ^ np.repeat(mirrored, rows.sizes)), np.zeros(groups.count, np.uint64)
+            rows.having(arm=rows.arm ^ np.repeat(mirrored, rows.sizes)), np.zeros(groups.count, np.uint64)
         )
-        scores = Scores.of(rows["x"], rows.offsets, runner, order_only=True)
+        scores = Scores.of(rows.x, rows.offsets, runner, order_only=True)
         null = SumNull(design, scores.values, scores.grid.slack(2 * n), runner)
         stream = _Stream(self.replay_seed, m, n, runner)
 
         def count(group: int) -> tuple[tuple[int, int, int], bool, bool]:
             mine, size = slice(*rows.offsets[group : group + 2]), int(n[group])
-            x = rows["x"][mine].copy()
+            x = rows.x[mine].copy()
             integers = scores.values[mine].copy()
             sums = np.empty(m)
             exact = np.empty(m, np.int64)
@@ -177,7 +176,7 @@ class Opdn(PermutationTest):
             "n_psamp": Nullable(n, notes.usable),
             "num_psmps": Nullable(np.full(len(n), m), notes.usable),
         }
-        report = Report(every, columns, unusable_units(every, notes))
+        report = Report(every, columns, notes.remarks(every))
         if wrong.any():
             report.cautions.append(
                 f"The macro's way of counting, replayed here, is off by more than a few replicates in "

@@ -10,7 +10,7 @@ import pytest
 import df_resample
 from df_resample import ResampleError, ResampleWarning
 from df_resample.core import samplers
-from df_resample.engines import dispatch
+from df_resample.engines import lazy as lazy_engine
 from df_resample.frames import base, wrap
 from df_resample.kernels.subsets import subset_masked, subset_sparse
 from tests import oracles
@@ -189,7 +189,7 @@ def test_a_source_that_changes_is_an_error(monkeypatch, change):
     df = mixed_frame()
     versions = iter([df, df.with_columns(change)])
     lazy = df.lazy().resample.bootstrap("x", by="g", **ONE_PASS)
-    monkeypatch.setattr(dispatch, "batches_of", lambda _: [wrap(next(versions))])
+    monkeypatch.setattr(lazy_engine, "batches_of", lambda _: [wrap(next(versions))])
     with pytest.raises(ResampleError, match="changed between"):
         lazy.collect()
 

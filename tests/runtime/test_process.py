@@ -4,6 +4,7 @@ import ast
 import inspect
 import shutil
 import sys
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -144,22 +145,12 @@ def test_a_bar_shows_when_asked_or_when_watched_and_slow(capsys, monkeypatch):
         assert ("resampling" in capsys.readouterr().err) == shown
 
 
-LAYERS = [
-    "errors",
-    "kernels",
-    "machine",
-    "limits",
-    "scheduler",
-    "samplers",
-    "frames",
-    "options",
-    "design",
-    "callables",
-    "exhaustive",
-    "boot",
-    "permute",
-]
-LAYERS += ["streaming", "methods", "namespace", "datasets", "sas", "plot", "dask", "__init__"]
+LAYERS = ["errors", "kernels", "runtime", "frames", "core", "boot", "permute", "engines", "methods"]
+LAYERS += ["namespace", "datasets", "sas", "plot", "dask", "__init__"]
+
+
+def test_no_folder_is_crowded():
+    assert max(Counter(path.parent for path in PACKAGE.rglob("[!_]*.py")).values()) <= 15
 
 
 def test_imports_point_one_way():

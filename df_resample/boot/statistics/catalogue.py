@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from ...core import options
 from ...core.callables import UserStatistic
+from ...core.options import Names
 from ...errors import ResampleValueError
 from ...frames.base import Name
 from ...frames.rows import Rows
@@ -33,8 +34,10 @@ class Statistic:
     intercept: bool = True
 
     @classmethod
-    def read(cls, given: Mapping[str, Any]) -> Self:
-        name, others = given["statistic"], options.names(given["df"], "other", given["other"])
+    def checked(
+        cls, df: Any, name: str | Callable[..., Any], *, other: Names, q: float | None, trim: float | None
+    ) -> Self:
+        others = options.names(df, "other", other)
         if not callable(name):
             options.choice("statistic", name, (*FORMULAS, *_ORDERED))
             if name in _TWO_COLUMNS and len(others) != 1:
@@ -44,15 +47,13 @@ class Statistic:
                     f"statistic={name!r} takes one column. other= is for {', '.join(_TWO_COLUMNS)} and callables."
                 )
         level = Fraction(1, 2)
-        for argument, owner in ("q", "quantile"), ("trim", "trimmed_mean"):
-            if (given[argument] is None) == (name == owner):
+        for argument, given, owner in ("q", q, "quantile"), ("trim", trim, "trimmed_mean"):
+            if (given is None) == (name == owner):
                 raise ResampleValueError(f"{argument}= goes with statistic={owner!r}: pass both or neither.")
             if name == owner:
-                level = options.proportion(argument, given[argument], closed=True)
+                level = options.proportion(argument, given, closed=True)
         if name == "trimmed_mean" and level.limit_denominator(10**9) >= Fraction(1, 2):
-            raise ResampleValueError(
-                f"trim is cut from each end, so it must be below 0.5, not {given['trim']}."
-            )
+            raise ResampleValueError(f"trim is cut from each end, so it must be below 0.5, not {trim}.")
         return cls(name, others, level)
 
     @property

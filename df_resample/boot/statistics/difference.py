@@ -1,11 +1,12 @@
 """Treatment's statistic less control's, where one draw of slots brings the rows of both arms."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ...core.design import Design
+from ...frames.rows import Rows
 from ...kernels.jit import Array, Floats, Ints
 from ..contrast import combine
 from .estimator import Estimator, Sampling
@@ -21,9 +22,9 @@ class FormulaDifference(Formula):
         columns = 1 + max(map(max, single.pairs))
         self.pairs = [(first + a, first + b) for first in (1, 1 + columns) for a, b in single.pairs]
 
-    def columns(self, rows: Mapping[str, Array], sizes: Ints) -> list[Floats]:
-        shared = [np.ones(len(rows["arm"])), *self._single.columns(rows, sizes)]
-        return [np.where(rows["arm"] == arm, column, 0) for arm in (0, 1) for column in shared]
+    def columns(self, rows: Rows) -> list[Floats]:
+        shared = [np.ones(len(rows.arm)), *self._single.columns(rows)]
+        return [np.where(rows.arm == arm, column, 0) for arm in (0, 1) for column in shared]
 
     def value(self, sums: Array, units: Ints) -> Array:
         control, treatment = sums[:, : self._features], sums[:, self._features : 2 * self._features]
@@ -37,7 +38,7 @@ class EstimatorDifference(Estimator):
         super().__init__(sampling)
         rows, keys = self.design.rows, self.design.keys
         self._arms = [
-            make(replace(sampling, design=Design.of(rows.having(absent=rows["arm"] != arm), keys)))
+            make(replace(sampling, design=Design.of(rows.having(absent=rows.arm != arm), keys)))
             for arm in (0, 1)
         ]
 

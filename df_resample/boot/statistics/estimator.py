@@ -33,9 +33,9 @@ class Sampling:
     def weights(self, resampled: bool) -> Floats | None:
         """Of each row, in a replicate or in the sample itself. None if no design asks for any."""
         design = self.design
-        if "stratum" not in design.rows:
+        if not design.rows.has_strata:
             return None
-        own = design.rows["weight"] if "weight" in design.rows else np.ones(design.rows.offsets[-1])
+        own = design.rows.weight if design.rows.has_weights else np.ones(design.rows.offsets[-1])
         if not resampled:
             return own
         return own * np.repeat(self.allocation.boosts, sizes_of(design.slot_rows[design.offsets]))

@@ -9,8 +9,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from ...frames.rows import Rows
 from ...kernels.jit import Array, Floats, Ints
-from ...kernels.layout import offsets_of
 from ...kernels.statistics import least_squares, moments
 from .orthogonal import Basis, Triangles
 from .scaling import Scaling
@@ -28,12 +28,12 @@ class Formula(ABC):
         self.x, self.y = scalings["x"], scalings.get("y", scalings["x"])
         self.shift = np.zeros((len(self.x.centre), self.terms))  # added last, to keep small changes exact
 
-    def standard(self, role: str, rows: Mapping[str, Floats], sizes: Ints) -> Floats:
-        return self.scalings[role].apply(rows[role], sizes)
+    def standard(self, role: str, rows: Rows) -> Floats:
+        return self.scalings[role].apply(rows[role], rows.sizes)
 
-    def columns(self, rows: Mapping[str, Floats], sizes: Ints) -> list[Floats]:
-        """Columns 1 onward, for rows that hold `sizes` of each unit."""
-        return [self.standard(role, rows, sizes) for role in self.scalings]
+    def columns(self, rows: Rows) -> list[Floats]:
+        """Columns 1 onward."""
+        return [self.standard(role, rows) for role in self.scalings]
 
     @abstractmethod
     def value(self, sums: Array, units: Ints) -> Array:
@@ -89,8 +89,8 @@ class Ratio(Formula):
         offset = np.abs(self.y.centre) > 1e4 * self.y.scale  # then work about a typical ratio
         self.shift[offset, 0] = self.x.centre[offset] / self.y.centre[offset]
 
-    def columns(self, rows: Mapping[str, Floats], sizes: Ints) -> list[Floats]:
-        return [rows["x"] - np.repeat(self.shift[:, 0], sizes) * rows["y"], rows["y"], np.abs(rows["y"])]
+    def columns(self, rows: Rows) -> list[Floats]:
+        return [rows.x - np.repeat(self.shift[:, 0], rows.sizes) * rows.y, rows.y, np.abs(rows.y)]
 
     def value(self, sums: Array, units: Ints) -> Array:
         x, y, size = sums[:, 1:4].T
@@ -100,8 +100,8 @@ class Ratio(Formula):
 class WeightedMean(Mean):
     pairs = ((0, 0), (0, 2), (1, 2))
 
-    def columns(self, rows: Mapping[str, Floats], sizes: Ints) -> list[Floats]:
-        return [self.standard("x", rows, sizes), rows["y"]]
+    def columns(self, rows: Rows) -> list[Floats]:
+        return [self.standard("x", rows), rows.y]
 
     def value(self, sums: Array, units: Ints) -> Array:
         return sums[:, 2] / sums[:, 1] * self.x.scale[units]
@@ -132,10 +132,10 @@ class LeastSquares(Formula):
         self.maps = self._basis.solved(self.maps)
         self.maps[self._basis.collinear] = np.nan
 
-    def columns(self, rows: Mapping[str, Floats], sizes: Ints) -> list[Floats]:
-        response, *regressors = super().columns(rows, sizes)
+    def columns(self, rows: Rows) -> list[Floats]:
+        response, *regressors = super().columns(rows)
         ones = [np.ones(len(response))] if self._intercept else []
-        orthogonal = self._basis.orthogonal(np.array([*ones, *regressors]), offsets_of(sizes))
+        orthogonal = self._basis.orthogonal(np.array([*ones, *regressors]), rows.offsets)
         return [response, *orthogonal[len(ones) :]]
 
     def value(self, sums: Array, units: Ints) -> Array:

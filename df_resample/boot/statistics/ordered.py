@@ -20,14 +20,14 @@ class OrderEstimator(Estimator):
         self.level = level.limit_denominator(10**9)  # so that a rank's product fits in 64 bits
         self.rule = Rule(self.level.numerator, self.level.denominator, trims)
         rows = self.design.rows
-        self.sorted = self.runner.segments(lambda ends, _: sorted_within(rows["x"], ends), rows.offsets, 10)
-        self.is_plain = "stratum" not in rows and "cluster" not in rows  # any row may stand for any other
+        self.sorted = self.runner.segments(lambda ends, _: sorted_within(rows.x, ends), rows.offsets, 10)
+        self.is_plain = not rows.has_strata and not rows.has_clusters  # any row may stand for any other
 
     @cached_property
     def _order(self) -> Ints:
         """The row of each sorted value."""
         rows = self.design.rows
-        return self.runner.segments(lambda ends, _: order_within(rows["x"], ends), rows.offsets, 30)
+        return self.runner.segments(lambda ends, _: order_within(rows.x, ends), rows.offsets, 30)
 
     def _weighed(self, resampled: bool) -> tuple[Sorted, Floats]:
         """The sorted values with their weights, and the weight of each slot."""
@@ -51,7 +51,7 @@ class OrderEstimator(Estimator):
         return 20 + 3.0 * draws + 1.5 * self.design.rows.sizes
 
     def estimate(self) -> Floats:
-        if self.rule.trims or "weight" in self.design.rows:
+        if self.rule.trims or self.design.rows.has_weights:
             return self.of_all_slots(partial(self._of_slots, self._weighed(resampled=False)))
         rows, padded = self.design.rows, np.append(self.sorted, np.nan)
         low, high = (

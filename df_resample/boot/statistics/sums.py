@@ -66,7 +66,7 @@ class Finish:
 class SumsEstimator(Estimator):
     def __init__(self, sampling: Sampling, formula: Formula) -> None:
         self.formula = formula
-        self.finish = Finish(self.formula, sampling.studentized, "stratum" in sampling.design.rows)
+        self.finish = Finish(self.formula, sampling.studentized, sampling.design.rows.has_strata)
         self.terms = self.formula.terms
         super().__init__(sampling)
         # The mean and the sum need one sum of the values as they are, and no copy of them.
@@ -77,7 +77,7 @@ class SumsEstimator(Estimator):
     def _table(self, resampled: bool) -> tuple[Floats, Ints]:
         """Columns with an entry per slot, and the pairs of them whose products are summed."""
         rows, pairs, weights = self.design.rows, list(self.formula.pairs), self.sampling.weights(resampled)
-        columns = np.array([np.ones(rows.offsets[-1]), *self.formula.columns(rows.columns, rows.sizes)])
+        columns = np.array([np.ones(rows.offsets[-1]), *self.formula.columns(rows)])
         if weights is not None:
             columns *= np.sqrt(weights)  # a product of two then holds the weight once
         if self.design.slots is None and not self.finish.products:
@@ -116,14 +116,14 @@ class SumsEstimator(Estimator):
     @cached_property
     def _own_table(self) -> tuple[Floats, Ints]:
         """For the sample itself."""
-        return self._table(resampled=False) if "stratum" in self.design.rows else self.table
+        return self._table(resampled=False) if self.design.rows.has_strata else self.table
 
     def _linear_terms(self, resampled: bool) -> tuple[Floats, Floats]:
         """Values and each unit's centre, such that a row adds its value less that centre."""
         rows, centres, weights = self.design.rows, self.formula.x.centre, self.sampling.weights(resampled)
         if weights is None:
-            return rows["x"], centres
-        return readonly(weights * (rows["x"] - np.repeat(centres, rows.sizes))), np.zeros(len(centres))
+            return rows.x, centres
+        return readonly(weights * (rows.x - np.repeat(centres, rows.sizes))), np.zeros(len(centres))
 
     @cached_property
     def totals(self) -> Floats:

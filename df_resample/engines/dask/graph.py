@@ -66,7 +66,7 @@ class Resample(_OnePartition):
         source = ResampleWhole(request, request.source).optimize(fuse=False).frame
         if request.passes is not None:
             return ResampleInPlace(request, source)
-        if source.npartitions == 1 or tasks.needs_all_rows(request.job):
+        if source.npartitions == 1 or not request.job.runs_apart:
             return ResampleWhole(request, source)
         rows = new_collection(source)
         tagged = rows.map_partitions(

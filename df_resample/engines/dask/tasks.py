@@ -9,14 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...core.job import Job, Result
+from ...core.job import Job
+from ...core.report import Result
 from ...errors import ResampleValueError, ResampleWarning, warn
 from ...frames import wrap
 from ...frames.groups import Groups
 from ...kernels.jit import Ints
 from ...kernels.layout import offsets_of
-from ...permute.adjust.families import adjusted_apart
-from ...permute.job import ADJUSTED, P_VALUES, Test
 from ...runtime.scheduler import Runner
 from ..streaming.census import Census
 from ..streaming.passes import OnePass, Plan
@@ -91,16 +90,6 @@ def _joined(frames: Sequence[Any]) -> Any:
 # Whole groups.
 
 
-def _adjusts_across_groups(job: Job) -> bool:
-    return isinstance(job, Test) and job.options.adjust is not None and job.options.family == "all"
-
-
-def needs_all_rows(job: Job) -> bool:
-    """Whether one worker must see every group."""
-    joint = isinstance(job, Test) and job.options.is_joint
-    return not job.common.by or (joint and _adjusts_across_groups(job))
-
-
 def run_whole(job: Job, parts: Sequence[Any]) -> Result:
     return job.compute(_joined(parts), _runner(job))
 
@@ -151,7 +140,7 @@ def _distinct(frame: Any, names: Sequence[Any]) -> Any:
 
 def take_stock(job: Job, tagged: Any, columns: pd.Index) -> Stock:
     part = _untagged(tagged, columns)
-    arm = getattr(getattr(job, "layout", None), "arm", None)
+    arm = job.label_column
     sample = part.take(np.arange(min(len(part), 1)))  # a slice would keep the partition alive
     return Stock([len(part)], sample, None if arm is None else _distinct(part, [arm]))
 
@@ -164,18 +153,14 @@ def whole_stock(parts: Sequence[Stock]) -> Stock:
     return Stock([size for part in parts for size in part.sizes], sample, labels)
 
 
-def run_share(job: Any, tagged: Any, stock: Stock) -> Share:
+def run_share(job: Job, tagged: Any, stock: Stock) -> Share:
     tagged = tagged.sort_values(PLACE)
     part = _with_categories(_untagged(tagged, stock.sample.columns), _categories([stock.sample]))
-    if stock.labels is not None:  # a partition may lack an arm, which must not change what the others mean
-        job = replace(job, layout=replace(job.layout, labels=stock.labels))
-    if _adjusts_across_groups(job):
-        job = replace(job, options=replace(job.options, adjust=None))
-    result = job.compute(part, _runner(job))
-    if "row" in job.outputs:
-        places = tagged[PLACE].to_numpy()[result.frame["row"].to_numpy()]
+    result = job.for_part(stock.labels).compute(part, _runner(job))
+    if job.row_numbers is not None:
+        places = tagged[PLACE].to_numpy()[result.frame[job.row_numbers].to_numpy()]
         partition, row = np.divmod(places, _ROWS_PER_PARTITION)
-        result.frame["row"] = offsets_of(np.array(stock.sizes))[partition] + row
+        result.frame[job.row_numbers] = offsets_of(np.array(stock.sizes))[partition] + row
     return Share(len(part), result)
 
 
@@ -193,12 +178,9 @@ def gather(job: Job, shares: Sequence[Share], stock: Stock) -> Result:
         order = groups.arrange(np.arange(len(frame)))
         _require_whole_groups(groups, [len(result.frame) for result in results])
     frame = frame.take(order).reset_index(drop=True)
-    cautions: list[str] = []
-    if isinstance(job, Test) and _adjusts_across_groups(job):
-        raw, used = frame[list(P_VALUES)].to_numpy(), frame["num_psmps"].to_numpy(float, na_value=np.nan)
-        one_family = np.zeros(len(frame), np.int64)
-        found, cautions = adjusted_apart(raw, used, one_family, job.options, job.common.n_resamples)
-        frame = frame.assign(**dict(zip(ADJUSTED, found.T)))[[*job.common.by, *job.outputs]]
+    columns, cautions = job.merged(wrap(frame))
+    if columns:
+        frame = frame.assign(**columns)[[*job.common.by, *job.outputs]]
     return Result.of_parts(frame, results, cautions)
 
 

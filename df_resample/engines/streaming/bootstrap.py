@@ -15,8 +15,8 @@ from ...boot.statistics.formulas import Formula
 from ...boot.statistics.scaling import Scaling
 from ...boot.statistics.sums import Finish, SumsEstimator
 from ...core.design import Design
-from ...core.job import Report
-from ...core.options import Layout
+from ...core.report import Report
+from ...core.request import Layout
 from ...core.samplers import DrawSums
 from ...errors import ResampleValueError
 from ...frames.arms import TREATMENT
@@ -49,18 +49,20 @@ class OnePassBootstrap(OnePass):
 
     def __init__(self, job: Bootstrap) -> None:
         super().__init__(job, job.layout)
-        if not job.statistic.is_of_sums or job.interval == "bca":
+        if not job.options.statistic.is_of_sums or job.options.interval == "bca":
             raise ResampleValueError(
                 'method="one_pass" adds up sums, so it serves "mean", "sum", "std", "var", "ratio", "corr", '
                 '"weighted_mean" and regressions, with any interval but "bca". Use method="monte_carlo".'
             )
-        if job.interval == "studentized" and job.layout.strata:
+        if job.options.interval == "studentized" and job.layout.strata:
             raise ResampleValueError(
                 'With strata=, method="one_pass" has no studentized interval. Use method="monte_carlo".'
             )
         self._is_balanced = job.layout.arm is not None and bool(job.layout.strata)
-        nothing = Rows(np.zeros(1, np.int64), dict.fromkeys(job.statistic.roles, readonly(np.empty(0))))
-        self.width = self._finish(job.statistic.formula_for(nothing, Runner(1))).width
+        nothing = Rows(
+            np.zeros(1, np.int64), dict.fromkeys(job.options.statistic.roles, readonly(np.empty(0)))
+        )
+        self.width = self._finish(job.options.statistic.formula_for(nothing, Runner(1))).width
 
     def _formula(self, column: Column, units: Ints | slice = slice(None)) -> Formula:
         scalings = {
@@ -68,17 +70,17 @@ class OnePassBootstrap(OnePass):
             for role, survey in column.surveys.items()
         }
         triangles = None if column.triangles is None else column.triangles.take(units)
-        return self.job.statistic.formula(scalings, triangles)
+        return self.job.options.statistic.formula(scalings, triangles)
 
     def _finish(self, formula: Formula) -> Finish:
-        return Finish(formula, self.job.interval == "studentized")
+        return Finish(formula, self.job.options.interval == "studentized")
 
     def read(self, segments: Groups, runner: Runner) -> Iterable[Reading]:
         for rows, missing, _ in replace(self.job, layout=Layout()).samples(segments, runner):
             yield Reading(
-                replace(rows, columns={role: rows[role] for role in self.job.statistic.roles}),
+                replace(rows, columns={role: rows[role] for role in self.job.options.statistic.roles}),
                 missing,
-                self.job.statistic.regressors,
+                self.job.options.statistic.regressors,
             )
 
     def _allocation(self, bounds: Ints, sizes: Ints) -> Allocation:
@@ -112,7 +114,7 @@ class OnePassBootstrap(OnePass):
             formula, design = self._formula(column, units), Design.of(reading.rows, cells.keys)
             whole = Allocation.plain(design.bounds, reading.rows.sizes)
             batch = SumsEstimator(
-                Sampling(design, runner, whole, self.job.interval == "studentized"), formula
+                Sampling(design, runner, whole, self.job.options.interval == "studentized"), formula
             )
             if not batch.is_linear:
                 costs = (cells.draws + 0.1 * reading.rows.sizes) * (1 + self.width // 8)
@@ -120,7 +122,7 @@ class OnePassBootstrap(OnePass):
                     lambda some: boot_products.blocked(*batch.table, cells, some), costs, batch.totals
                 )
             sums = DrawSums(
-                reading.rows["x"],
+                reading.rows.x,
                 formula.x.centre,
                 cells,
                 self.job.common.n_resamples,

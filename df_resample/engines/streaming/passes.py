@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...boot.statistics.orthogonal import Triangles
-from ...core.job import Job, Report, Result
-from ...core.options import Layout
+from ...core.job import Job
+from ...core.report import Report, Result
+from ...core.request import Layout
 from ...errors import ResampleValueError
 from ...frames import wrap
 from ...frames.arms import CONTROL, MISSING, TREATMENT, assign_roles

@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.job import Notes, Report, Table, doubtful_units, join, unusable_units
-from ...core.options import Layout
+from ...core.notes import Notes, Remarks
 from ...core.reader import Reader
+from ...core.report import Report
+from ...core.request import Layout
 from ...core.samplers import SubsetSums
+from ...core.untyped import Table, join
 from ...errors import ResampleValueError
 from ...frames.arms import TREATMENT
 from ...frames.groups import Groups
@@ -36,7 +38,7 @@ class OnePassPermutation(OnePass):
 
     def __init__(self, job: Test) -> None:
         super().__init__(job, job.layout)
-        if not job.streams or job.options.statistic not in ("sum", "mean") or job.options.is_joint:
+        if job.options.statistic not in ("sum", "mean") or job.options.is_joint:
             raise ResampleValueError(
                 'Among the tests, method="one_pass" serves permutation_test of the sum, with any adjustment but '
                 '"maxT" and "minP". Use method="auto".'
@@ -66,7 +68,7 @@ class OnePassPermutation(OnePass):
     def sampler(self, column: Column, reading: Reading, runner: Runner) -> Callable[[Cells, Ints], Sampler]:
         def setup(cells: Cells, pools: Ints) -> Sampler:
             grid = Grid.of(column.surveys["group"])._replace(centre=column.surveys["x"].centre).take(pools)
-            scores = grid.apply(reading.rows["x"], cells.offsets, runner)
+            scores = grid.apply(reading.rows.x, cells.offsets, runner)
             totals = fold(np.add, scores, cells.offsets)
             sums = SubsetSums(scores, totals, cells, self.job.common.n_resamples, runner, shared_out=True)
             return Sampler(sums, sums.costs, totals[:, None])
@@ -78,11 +80,9 @@ class OnePassPermutation(OnePass):
         table = join([table for table, _ in parts])
         if not self.job.common.distribution:
             return self.job.report(table, [], runner)
-        unusable, doubtful, groups = [], [], np.arange(len(plan.segments.streams))
-        for _, notes in parts:
-            unusable += unusable_units(groups, notes)
-            doubtful += doubtful_units(groups, notes.cautions)
-        return Report(table["group"], self.job.labels(table) | dict(table), unusable, doubtful)
+        groups = np.arange(len(plan.segments.streams))
+        remarks = Remarks.stack([notes.remarks(groups) for _, notes in parts])
+        return Report(table["group"], self.job.labels(table) | dict(table), remarks)
 
     def _tested(self, at: int, plan: Plan, partial: Partial) -> tuple[Table, Notes]:
         column, segments, m = plan.columns[at], plan.segments, self.job.common.n_resamples

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...core.job import Table
+from ...core.untyped import Table
 from ...kernels.jit import Array, Floats, Ints
 from ...kernels.layout import runs_of
 from ...kernels.statistics.families import BOTH, LEFT

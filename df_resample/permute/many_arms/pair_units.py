@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.job import Notes, Table
+from ...core.notes import Notes
+from ...core.untyped import Table
 from ...frames.rows import Rows
 from ...kernels.exact.tours import Parts, arrangements
 from ...kernels.jit import Array, Flags, Ints, Words
@@ -68,9 +69,9 @@ class PairUnits:
 
     def _plain_arms(self, in_step: Rows | None) -> Flags:
         """The arms whose floats hold all their digits, and which have the same rows in every column."""
-        plain = ~lost_digits(self.rows["x"], self.rows.offsets, self.rows.columns.get("x_exact"))
-        if in_step is not None and "absent" in in_step:
-            plain &= self._pad(totals(in_step["absent"], in_step.offsets)) == 0
+        plain = ~lost_digits(self.rows.x, self.rows.offsets, self.rows.columns.get("x_exact"))
+        if in_step is not None and in_step.has_absent:
+            plain &= self._pad(totals(in_step.absent, in_step.offsets)) == 0
         return plain
 
     def sharing(
@@ -80,7 +81,7 @@ class PairUnits:
 
         Sharing draws other digits than copying, so the choice looks at a pair's own two arms alone.
         """
-        if statistic not in shared_control.STATISTICS or "stratum" in self.rows or "cluster" in self.rows:
+        if statistic not in shared_control.STATISTICS or self.rows.has_strata or self.rows.has_clusters:
             return None
         if not (worth := self._worth_sharing(effort)).any():
             return None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...core.design import run_starts
-from ...core.options import Layout
+from ...core.request import Layout
 from ...errors import ResampleValueError, listing
 from ...frames import wrap
 from ...frames.arms import CONTROL, assign_roles, find_label, first_spellings, plain, usual_pair

@@ -61,7 +61,7 @@ class RankScorer:
         return np.ones(len(control), bool)
 
     def arms(self, control: Ints, treated: Ints) -> Arms:
-        x, offsets, zeros = self._rows["x"], self._rows.offsets, np.zeros(len(control))
+        x, offsets, zeros = self._rows.x, self._rows.offsets, np.zeros(len(control))
         ranked = self._runner.segments(lambda ends, _: sorted_within(x, ends), offsets, 10)
         twice = (2 * ranks.rank_scores(x, offsets, ranks.wilcoxon, self._runner)).astype(np.int64)
         halves = Grid(zeros, zeros + 0.5, zeros.astype(np.int64), zeros, zeros, zeros.astype(bool))
@@ -73,7 +73,7 @@ class GridScorer:
 
     def __init__(self, rows: Rows, runner: Runner) -> None:
         self._rows, self._runner = rows, runner
-        self._survey = survey = Survey.of(rows["x"], rows.offsets, runner)
+        self._survey = survey = Survey.of(rows.x, rows.offsets, runner)
         self._grid = Grid.of(survey._replace(mass=_HEADROOM * survey.mass))
 
     def serves(self, control: Ints, treated: Ints) -> Flags:
@@ -91,7 +91,7 @@ class GridScorer:
         rows, (small, large) = self._rows, _small_and_large(self._rows.sizes, control, treated)
         copies, grid, end = rows.units(small), self._grid.take(large), rows.offsets[-1]
         scores = np.empty(end + copies.offsets[-1], np.int64)
-        self._grid.apply(rows["x"], rows.offsets, self._runner, scores[:end])
+        self._grid.apply(rows.x, rows.offsets, self._runner, scores[:end])
         grid.apply(copies["x"], copies.offsets, self._runner, scores[end:])
         copy = len(rows.sizes) + np.arange(len(small))
         control, treated = (np.where(arm == small, copy, arm) for arm in (control, treated))

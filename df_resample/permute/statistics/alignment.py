@@ -24,7 +24,7 @@ def scores_by_stratum(data: Data, order_only: bool = False) -> Scores:
     design = data.design
     if not strata.several(design).any():
         return data.scores(order_only=order_only)
-    x, exact, ends = design.rows["x"], design.rows.columns.get("x_exact"), strata.row_offsets(design)
+    x, exact, ends = design.rows.x, design.rows.columns.get("x_exact"), strata.row_offsets(design)
     return Scores.of(x, ends, data.runner, exact, order_only and not data.shown, design.bounds)
 
 
@@ -68,7 +68,7 @@ class Centred(NamedTuple):
 
 def by_medians(data: Data, scores: Scores) -> Centred:
     """Typed decimals stay exact. Other values stay floats, since a grid would lose small ones beside large ones."""
-    design, x, ends = data.design, data.design.rows["x"], strata.row_offsets(data.design)
+    design, x, ends = data.design, data.design.rows.x, strata.row_offsets(data.design)
     order, cell = _order(data, data.comparable(), ends), owners(ends)
     lower, upper = (order[(ends[cell] + ends[cell + 1] - back) // 2] for back in (1, 0))
     of_scores = ((scores.values - scores.values[lower]) + (scores.values - scores.values[upper])) / 2
@@ -93,7 +93,7 @@ def comparable(data: Data) -> Floats:
     scores, sizes = scores_by_stratum(data), design.rows.sizes
     centred = by_medians(data, scores)
     usual = np.repeat(usual_sizes(centred.values, design.rows.offsets), sizes)
-    errors = rounding_errors(centred.values, np.abs(design.rows["x"]) + centred.levels, usual)
+    errors = rounding_errors(centred.values, np.abs(design.rows.x) + centred.levels, usual)
     places = _places(data, centred.values, np.where(np.repeat(scores.rounded, sizes), errors, 0))
 
     order, ends = centred.order, strata.row_offsets(design)

@@ -93,10 +93,10 @@ def columns_as_arguments(design: Design) -> Arguments:
     def arguments(unit: int, arranged: Array, alter: Callable[[Floats], Floats]) -> tuple[Floats, Ints, Ints]:
         rows = slice(*design.rows.offsets[unit : unit + 2])
         slots = slice(*design.unit_offsets[unit : unit + 2])
-        y = alter((design.all_rows or design.rows)["y"][slots])[
+        y = alter((design.all_rows or design.rows).y[slots])[
             arranged[:, design.row_slots[rows] - slots.start]
         ]
-        both = np.stack([np.broadcast_to(alter(design.rows["x"][rows]), y.shape), y], axis=1)
+        both = np.stack([np.broadcast_to(alter(design.rows.x[rows]), y.shape), y], axis=1)
         starts = y.shape[1] * np.arange(2 * len(y)).reshape(-1, 2)
         return both.ravel(), starts, starts + y.shape[1]
 

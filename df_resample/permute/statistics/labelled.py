@@ -172,9 +172,7 @@ def arms_as_arguments(design: Design, arms: Ints, descending: bool = False) -> A
     def arguments(unit: int, arranged: Array, alter: Callable[[Floats], Floats]) -> tuple[Floats, Ints, Ints]:
         rows = slice(*design.rows.offsets[unit : unit + 2])
         whose = design.row_slots[rows] - design.unit_offsets[unit]
-        data, edges = labels.split_by_arm(
-            arranged, np.array(alter(design.rows["x"][rows])), whose, arms[unit]
-        )
+        data, edges = labels.split_by_arm(arranged, np.array(alter(design.rows.x[rows])), whose, arms[unit])
         order = slice(None, None, -1 if descending else 1)
         return data, edges[:, :-1][:, order], edges[:, 1:][:, order]
 

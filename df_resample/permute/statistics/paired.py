@@ -26,14 +26,14 @@ def pair_design(rows: Rows, keys: Words) -> Design:
     """Its rows are x and y in turn, and x is the treated one. An absent pair is two zeros."""
     columns = {}
     for suffix in ("", "_exact") if "x_exact" in rows or "y_exact" in rows else ("",):
-        x = rows.columns.get("x" + suffix, rows["x"])
+        x = rows.columns.get("x" + suffix, rows.x)
         y = rows.columns.get("y" + suffix, rows.columns.get("y", np.zeros(len(x))))
         both = np.column_stack([x, y])
-        if "absent" in rows:
-            both[rows["absent"]] = 0
+        if rows.has_absent:
+            both[rows.absent] = 0
         columns["x" + suffix] = readonly(both.ravel())
-    if "absent" in rows:
-        columns["absent"] = np.repeat(rows["absent"], 2)
+    if rows.has_absent:
+        columns["absent"] = np.repeat(rows.absent, 2)
     pairs = rows.offsets[-1]
     labels = readonly(np.tile(np.array([1, 0], np.uint8), pairs))
     return Design(
@@ -75,7 +75,7 @@ def _slack(design: Design, scores: Scores, terms: Ints) -> Ints:
 
 
 def _total_difference(data: Data, scores: Scores) -> Floats:
-    design, x = data.design, data.design.rows["x"]
+    design, x = data.design, data.design.rows.x
     total = design.by_unit(_differences(scores)) * scores.grid.step
     return (
         np.where(np.isnan(total), design.by_unit(x[::2] - x[1::2]), total) if np.isnan(total).any() else total
@@ -112,7 +112,7 @@ def _changes_of_floats(design: Design) -> _Changes:
 
     The bits of positive floats, read as integers, are in their order and count their last places.
     """
-    x, y = design.rows["x"][::2], design.rows["x"][1::2]
+    x, y = design.rows.x[::2], design.rows.x[1::2]
     sizes = np.abs(x - y).clip(max=np.finfo(float).max)
     usual = np.repeat(usual_sizes(sizes, design.bounds), sizes_of(design.bounds))
     errors = rounding_errors(sizes, np.abs(x) + np.abs(y), usual)
@@ -149,10 +149,10 @@ def signed_ranks(data: Data) -> Statistic:
 def differences_as_argument(data: Data) -> Arguments:
     """The differences of typed decimals are the floats nearest to them: 0.7 - 0.4 is 0.3."""
     design, scores = data.design, data.scores()
-    x, places = design.rows["x"], np.repeat(scores.grid.places, sizes_of(design.bounds))
+    x, places = design.rows.x, np.repeat(scores.grid.places, sizes_of(design.bounds))
     typed = (places != OFF_GRID) & (places >= 0) & (places <= 22)
     differences = np.where(typed, _differences(scores) / 10.0 ** (places * typed), x[::2] - x[1::2])
-    present = ~design.rows["absent"][::2] if "absent" in design.rows else np.ones(len(differences), bool)
+    present = ~design.rows.absent[::2] if design.rows.has_absent else np.ones(len(differences), bool)
 
     def arguments(unit: int, arranged: Array, alter: Callable[[Floats], Floats]) -> tuple[Floats, Ints, Ints]:
         mine = slice(*design.bounds[unit : unit + 2])

@@ -48,7 +48,7 @@ def with_both_arms(design: Design) -> Design:
     if kept.all():
         return design
     rows = design.all_rows or design.rows
-    stratum = np.cumsum(run_starts(rows.offsets, rows["stratum"])) - 1
+    stratum = np.cumsum(run_starts(rows.offsets, rows.stratum)) - 1
     return Design.of(rows.where(kept[stratum]), design.keys)
 
 

@@ -56,7 +56,7 @@ def _mean_difference(design: Design, scores: Scores, null: SumNull | None = None
 
 
 def _rational_difference(design: Design, unit: int) -> float:
-    x, excess, weight = design.rows.columns.get("x_exact", design.rows["x"]), Fraction(), Fraction()
+    x, excess, weight = design.rows.columns.get("x_exact", design.rows.x), Fraction(), Fraction()
     for start, stop in pairwise(design.offsets[design.bounds[unit] : design.bounds[unit + 1] + 1].tolist()):
         values, treated = x[start:stop], design.labels[start:stop] == 1
         share = Fraction(int(treated.sum()), stop - start)
@@ -105,7 +105,7 @@ def sum_of_values(data: Data, as_mean: bool = False) -> Statistic:
     design = data.design
     found = sum_of_scores(data, alignment.scores_by_stratum(data, order_only=design.slots is None), as_mean)
     if not as_mean and isinstance(found.null, SumNull) and (several := strata.several(design)).any():
-        with_levels = fold(np.add, np.where(design.labels, design.rows["x"], 0), design.rows.offsets)
+        with_levels = fold(np.add, np.where(design.labels, design.rows.x, 0), design.rows.offsets)
         found.null.origin = np.where(several, with_levels, found.null.origin)
     return found
 
@@ -135,7 +135,7 @@ def _mean_of_scores(data: Data, given: Scores) -> Statistic:
 
     def standard() -> Standard:
         """With gaps it is near the standardized sum. Unequal clusters can give it heavy tails."""
-        if "cluster" in design.rows:
+        if design.rows.has_clusters:
             return Standard.unknown(design.count)
         usual_weight = pooled_weight(rows.mean.whole + rows.mean.part)
         return Standard.about(np.zeros(design.count), total.standard().scales / np.sqrt(usual_weight))

@@ -1,0 +1,50 @@
+"""The options that the bootstraps share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal, Self, TypeAlias, get_args
+
+from ..core import options
+from ..errors import ResampleValueError
+from .statistics.catalogue import Statistic
+
+Named: TypeAlias = Literal[
+    "mean", "sum", "median", "quantile", "std", "var", "trimmed_mean", "ratio", "corr", "weighted_mean"
+]
+Interval: TypeAlias = Literal["percentile", "basic", "normal", "bca", "studentized"]
+Method: TypeAlias = Literal["monte_carlo", "exact", "one_pass"]
+
+
+@dataclass(frozen=True)
+class BootOptions:
+    statistic: Statistic
+    sample_size: int | None
+    confidence: Fraction
+    interval: Interval
+    method: Method
+
+    @classmethod
+    def checked(
+        cls,
+        statistic: Statistic,
+        *,
+        sample_size: int | None,
+        confidence_level: float,
+        interval: Interval,
+        method: Method,
+        intervals: Sequence[Interval] = get_args(Interval),
+        methods: Sequence[Method] = get_args(Method),
+    ) -> Self:
+        if options.choice("interval", interval, intervals) == "studentized" and not statistic.has_variance:
+            raise ResampleValueError(
+                'interval="studentized" needs a standard error in closed form, which this statistic lacks. '
+                'Use "percentile".'
+            )
+        return cls(
+            statistic,
+            None if sample_size is None else options.whole("sample_size", sample_size),
+            options.proportion("confidence_level", confidence_level),
+            interval,
+            options.choice("method", method, methods),
+        )

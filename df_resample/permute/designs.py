@@ -1,0 +1,103 @@
+"""The four kinds of test: what each permutes, and how it counts its rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.design import Design
+from ..core.notes import Notes
+from ..core.reader import Reader, read_arms
+from ..core.untyped import Table
+from ..frames.groups import Groups
+from ..frames.rows import Rows
+from ..kernels.jit import Words
+from ..kernels.layout import sizes_of
+from ..kernels.segments import fold, owners, positions
+from ..runtime.scheduler import Runner
+from .job import Test, arm_sizes
+from .statistics import association, k_sample, paired, strata, two_sample
+from .statistics.labelled import Arguments, arms_as_arguments
+from .statistics.statistic import Data
+
+_POOLED = (
+    "treatment's share varies among the strata, and a callable is given the pooled arms, so its estimate "
+    "may mix the effect with the strata's levels"
+)
+
+
+@dataclass(frozen=True)
+class PermutationTest(Test):
+    statistics = two_sample.STATISTICS
+
+    def design(self, rows: Rows, keys: Words) -> Design:
+        return strata.with_both_arms(Design.of(rows, keys))
+
+    def arguments(self, data: Data) -> Arguments:
+        return arms_as_arguments(data.design, np.full(data.design.count, 2), descending=True)
+
+    def sizes(self, design: Design, notes: Notes) -> Table:
+        table = arm_sizes(design.treated_rows, design.rows.sizes - design.treated_rows, notes)
+        treated, slots = design.cells.draws, sizes_of(design.offsets)
+        notes.reject(design.by_unit(treated * (slots - treated)) == 0, "no stratum holds both arms")
+        if self.layout.strata and callable(self.options.statistic):
+            notes.caution(strata.shares_vary(design), _POOLED)
+        if self.options.statistic == "welch_t":
+            notes.reject(table["n_psamp"] < 2, "Welch's t needs two values in each arm")
+        treated = design.by_unit(treated)
+        return table | {"n_psamp": np.minimum(treated, design.slot_counts - treated)}
+
+
+@dataclass(frozen=True)
+class PairedTest(Test):
+    statistics = paired.STATISTICS
+
+    def design(self, rows: Rows, keys: Words) -> Design:
+        return paired.pair_design(rows, keys)
+
+    def arguments(self, data: Data) -> Arguments:
+        return paired.differences_as_argument(data)
+
+    def sizes(self, design: Design, notes: Notes) -> Table:
+        return dict.fromkeys(("n_psamp", "n_control", "n_treatment"), sizes_of(design.bounds))
+
+
+@dataclass(frozen=True)
+class KSampleTest(Test):
+    statistics = k_sample.STATISTICS
+
+    def reader(self, groups: Groups, runner: Runner) -> Reader:
+        arms = read_arms(groups, self.layout.arm, runner)
+        return Reader(groups, self.layout, self.common.nan_policy, runner, arms)
+
+    def design(self, rows: Rows, keys: Words) -> Design:
+        """Number each unit's own arms from 0."""
+        unit, span = owners(rows.offsets), int(rows.arm.max(initial=0)) + 1
+        found, which = np.unique(unit * span + rows.arm, return_inverse=True)
+        return Design.of(
+            rows.having(arm=which - np.searchsorted(found, np.arange(len(keys)) * span)[unit]), keys
+        )
+
+    def arguments(self, data: Data) -> Arguments:
+        return arms_as_arguments(data.design, k_sample.arm_counts(data.design))
+
+    def sizes(self, design: Design, notes: Notes) -> Table:
+        arms = k_sample.arm_counts(design)
+        notes.reject(arms < 2, "it has only one arm")
+        null, (_, offsets, rows) = np.full(design.count, -1), design.parts
+        return {"n_psamp": fold(np.minimum, rows, offsets), "n_control": null, "n_treatment": null}
+
+
+@dataclass(frozen=True)
+class CorrelationTest(Test):
+    statistics = association.STATISTICS
+
+    def design(self, rows: Rows, keys: Words) -> Design:
+        return Design.of(rows.having(arm=positions(rows.offsets)), keys)
+
+    def arguments(self, data: Data) -> Arguments:
+        return association.columns_as_arguments(data.design)
+
+    def sizes(self, design: Design, notes: Notes) -> Table:
+        notes.reject(design.rows.sizes < 2, "it has only one pair")
+        null = np.full(design.count, -1)
+        return {"n_psamp": design.rows.sizes, "n_control": null, "n_treatment": null}
