@@ -2,16 +2,23 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.design import Design
+from ..kernels.exact.tour_updates import written_out
 from ..kernels.exact.tours import Walk, walk
 from ..kernels.jit import Array, Flags, Floats, Ints, Words
-from ..kernels.layout import Batch
+from ..kernels.layout import Batch, Cells, sizes_of
+from ..kernels.statistics import labels
+from ..runtime.costs_teststat import NS
 from ..runtime.scheduler import Runner, Source
 from .adjust.evidence import Standard
+
+WORD_BITS = 64
+ANY_NUMBER = -1  # of bits set in a mask
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,7 @@ class InWords(NamedTuple):
     labels: Array  # the observed mask, a bit for each score
     starts: Ints
     sizes: Ints
-    chosen: Ints  # the bits set in every mask; -1 for any number
+    chosen: Ints  # the bits set in every mask; or `ANY_NUMBER`
     bases: Ints
     keys: Words
 
@@ -87,20 +94,88 @@ class DesignNull(Null):
 
     def tour_prices(self) -> tuple[Floats, Ints]:
         """The cost of a value along the tour, and the numbers it holds."""
-        return np.full(self.count, 5.0), np.full(self.count, 4)
+        return np.full(self.count, NS.tour_value), np.full(self.count, 4)
 
     def toured(self) -> Source:
         """Its values under every arrangement. Batches must come from `exact.pieces`."""
-        design, (costs, widths) = self.design, self.tour_prices()
-        levels = np.diff(design.parts.offsets[design.bounds])
-        return Source(
-            lambda batch: self.along(walk(design.parts, design.unit_offsets, batch), batch),
-            costs + np.where(levels > 2, 25, 5),
-            widths,
-        )
+        design = self.design
+        value_costs, widths = self.tour_prices()
+        parts = np.diff(design.parts.offsets[design.bounds])
+        step_costs = np.where(parts > 2, NS.tour_step_many_parts, NS.tour_step_two_parts)
+
+        def draw(batch: Batch) -> Array:
+            return self.along(walk(design.parts, design.unit_offsets, batch), batch)
+
+        return Source(draw, value_costs + step_costs, widths)
+
+
+class LabelNull(DesignNull):
+    """One whose statistic looks at a whole arrangement of labels."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self.slots = design.unit_offsets
+        self.labels = design.labels.astype(np.int32)
+
+    @abstractmethod
+    def evaluate(self, arranged: Array, units: Ints) -> Array:
+        """The statistic of each arrangement; they lie end to end, and belong to these units."""
+
+    def price(self, rows: Ints) -> Floats:
+        return NS.label_statistic + NS.label_statistic_row * rows
+
+    @cached_property
+    def costs(self) -> Floats:
+        return self.price(self.design.rows.sizes)
+
+    @property
+    def widths(self) -> Ints:
+        return np.maximum(self.design.slot_counts, self.design.rows.sizes).clip(1)
+
+    def observe(self, runner: Runner) -> Array:
+        def work(a: int, b: int) -> Array:
+            return self.evaluate(self.labels[self.slots[a] : self.slots[b]], np.arange(a, b))
+
+        return np.concatenate(runner.spans(work, self.costs))
+
+    def _room(self, batch: Batch) -> Array:
+        return np.empty(self.design.slot_counts[batch.units] @ sizes_of(batch.offsets), np.int32)
+
+    def along(self, walk: Walk, batch: Batch) -> Array:
+        arranged = self._room(batch)
+        written_out(walk, self.slots, batch, arranged)
+        return self.evaluate(arranged, batch.owners)
+
+    def tour_prices(self) -> tuple[Floats, Ints]:
+        """They depend on the slots alone, so that the columns of a group are toured in the same pieces."""
+        return self.price(self.design.slot_counts), self.design.slot_counts.clip(1)
+
+    def shuffled(self, batch: Batch, keys: Words) -> Array:
+        design = self.design
+        cells = Cells(design.bounds, design.offsets, design.offsets, design.offsets, keys)
+        arranged = self._room(batch)
+        labels.shuffle(self.labels, cells, batch, arranged)
+        return arranged
+
+    def sampled(self, needs: Needs, runner: Runner) -> Source:
+        def draw(batch: Batch, prints: Words | None = None) -> Array:
+            arranged = self.shuffled(batch, self.design.keys)
+            units = batch.owners
+            if prints is not None:
+                labels.fingerprints(arranged, self.slots, units, prints)
+            return self.evaluate(arranged, units)
+
+        def observed_prints() -> Words:
+            prints = np.empty(self.design.count, np.uint64)
+            labels.fingerprints(self.labels, self.slots, np.arange(self.design.count), prints)
+            return prints
+
+        costs = self.costs + NS.label_shuffle_slot * self.design.slot_counts
+        return Source(draw, costs, self.widths, observed_prints)
 
 
 def real_cuts(observed: Floats, slack: Floats) -> Floats:
     """The tails of a statistic whose null centre is 0."""
-    slack, far = np.where(np.isfinite(observed), slack, 0), np.abs(observed)
-    return np.column_stack([observed + slack, observed - slack, slack - far, far - slack])
+    slack = np.where(np.isfinite(observed), slack, 0)
+    distance = np.abs(observed)
+    return np.column_stack([observed + slack, observed - slack, slack - distance, distance - slack])

@@ -11,6 +11,7 @@ from ..tails import Tails
 
 RISK = 1e-3  # the most chance that a test stops on the other side of alpha from the exact one
 _FIRST_LOOK = 32
+_DOUBLE_UNTIL = 256  # replicates; later looks come sooner, as overshooting then costs more than looking
 
 
 def _settled(counts: Floats, alpha: float, tail: int | None) -> Any:
@@ -18,8 +19,17 @@ def _settled(counts: Floats, alpha: float, tail: int | None) -> Any:
     left, right, both, draws = np.array(counts.T, order="C")
     if tail is not None:
         return settled_sides((left, right, both)[tail], draws, alpha, RISK) != 0
-    sides = np.array([settled_sides(hits, draws, alpha / 2, RISK / 2) for hits in (left, right)])
-    return (sides < 0).any(axis=0) | (sides > 0).all(axis=0)
+    left_side = settled_sides(left, draws, alpha / 2, RISK / 2)
+    right_side = settled_sides(right, draws, alpha / 2, RISK / 2)
+    rejects = (left_side < 0) | (right_side < 0)
+    accepts = (left_side > 0) & (right_side > 0)
+    return rejects | accepts
+
+
+def _next_look(done: int) -> int:
+    if done < _DOUBLE_UNTIL:
+        return max(_FIRST_LOOK, done * 2)
+    return done * 3 // 2
 
 
 def count_until_settled(
@@ -35,7 +45,8 @@ def count_until_settled(
     """Returns the units that are still undecided after `most` replicates."""
     done = 0
     while len(units) and done < most:
-        goal = min(max(_FIRST_LOOK, done * 2 if done < 256 else done * 3 // 2), most)
+        goal = min(_next_look(done), most)
         tails.add(source, cuts, source.plan(units, done, goal - done), runner)
-        units, done = units[~_settled(tails.counts[units], alpha, tail)], goal
+        units = units[~_settled(tails.counts[units], alpha, tail)]
+        done = goal
     return units

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.design import Design, run_starts
-from ...kernels.grouping.sorting import merge_near, order_within
+from ...kernels.grouping.sorting import merge_near
 from ...kernels.jit import Array, Flags, Floats, Ints, readonly
 from ...kernels.layout import sizes_of
 from ...kernels.segments import fold, owners
 from . import strata
+from .grid import usual_sizes
 from .long_numbers import ROOM
-from .scores import Scores, rounding_errors, usual_sizes
+from .scores import Scores, rounding_errors
 from .statistic import Data
 
 
@@ -24,8 +25,9 @@ def scores_by_stratum(data: Data, order_only: bool = False) -> Scores:
     design = data.design
     if not strata.several(design).any():
         return data.scores(order_only=order_only)
-    x, exact, ends = design.rows.x, design.rows.columns.get("x_exact"), strata.row_offsets(design)
-    return Scores.of(x, ends, data.runner, exact, order_only and not data.shown, design.bounds)
+    exact = design.rows.columns.get("x_exact")
+    ends = strata.row_offsets(design)
+    return Scores.of(design.rows.x, ends, data.runner, exact, order_only and not data.shown, design.bounds)
 
 
 def about_means(scores: Ints, offsets: Ints, bounds: Ints) -> tuple[Ints, Ints]:
@@ -47,7 +49,8 @@ def by_means(design: Design, scores: Scores, units: Flags) -> Scores:
     if not units.any():
         return scores
     centred, stretch = about_means(scores.values, strata.row_offsets(design), design.bounds)
-    grid, stretch = scores.grid, np.where(units, stretch, 1)
+    stretch = np.where(units, stretch, 1)
+    grid = scores.grid
     finer = grid._replace(
         step=grid.step / stretch,
         noise=np.where(units, grid.noise * stretch + 1, grid.noise),  # the mean was rounded
@@ -68,16 +71,22 @@ class Centred(NamedTuple):
 
 def by_medians(data: Data, scores: Scores) -> Centred:
     """Typed decimals stay exact. Other values stay floats, since a grid would lose small ones beside large ones."""
-    design, x, ends = data.design, data.design.rows.x, strata.row_offsets(data.design)
-    order, cell = _order(data, data.comparable(), ends), owners(ends)
-    lower, upper = (order[(ends[cell] + ends[cell + 1] - back) // 2] for back in (1, 0))
+    design = data.design
+    x = design.rows.x
+    ends = strata.row_offsets(design)
+    order = data.order(data.comparable(), ends)
+    stratum = owners(ends)
+    # For each row, the two middle rows of its stratum, which are the same if its size is odd.
+    twice_middle = ends[stratum] + ends[stratum + 1]
+    lower = order[(twice_middle - 1) // 2]
+    upper = order[twice_middle // 2]
     of_scores = ((scores.values - scores.values[lower]) + (scores.values - scores.values[upper])) / 2
     of_floats = (x - x[lower]) / 2 + (x - x[upper]) / 2
     return Centred(
-        np.where(np.repeat(scores.rounded, design.rows.sizes), of_floats, of_scores),
-        np.where(scores.rounded, 1, scores.grid.step),
-        np.maximum(np.abs(x[lower]), np.abs(x[upper])),
-        order,
+        values=np.where(np.repeat(scores.rounded, design.rows.sizes), of_floats, of_scores),
+        step=np.where(scores.rounded, 1, scores.grid.step),
+        levels=np.maximum(np.abs(x[lower]), np.abs(x[upper])),
+        order=order,
     )
 
 
@@ -87,30 +96,32 @@ def comparable(data: Data) -> Floats:
     Rows of different strata tie as their decimals would, or else within their rounding errors. Subtracting a
     median may merge tiny values of one stratum; those keep their order.
     """
-    design, stored, several = data.design, data.comparable(), strata.several(data.design)
+    design = data.design
+    stored = data.comparable()
+    several = strata.several(design)
     if not several.any():
         return stored
-    scores, sizes = scores_by_stratum(data), design.rows.sizes
+    sizes = design.rows.sizes
+    scores = scores_by_stratum(data)
     centred = by_medians(data, scores)
     usual = np.repeat(usual_sizes(centred.values, design.rows.offsets), sizes)
     errors = rounding_errors(centred.values, np.abs(design.rows.x) + centred.levels, usual)
     places = _places(data, centred.values, np.where(np.repeat(scores.rounded, sizes), errors, 0))
 
-    order, ends = centred.order, strata.row_offsets(design)
+    # Rows of one stratum that share a place but really differ move up, one place for each distinct value.
+    order = centred.order
+    ends = strata.row_offsets(design)
     unless_typed = np.where(np.repeat(scores.grid.noise > 0, sizes), stored, 0)
     distinct: Array = np.cumsum(run_starts(ends, places[order], scores.values[order], unless_typed[order]))
     places[order] += distinct - _from_last(run_starts(ends, places[order]), distinct)
     return np.where(np.repeat(several, sizes), places, stored)
 
 
-def _order(data: Data, x: Array, offsets: Ints) -> Ints:
-    return data.runner.segments(lambda ends, _: order_within(x, ends), offsets, 30)
-
-
 def _places(data: Data, values: Floats, errors: Floats) -> Ints:
     """Each row's place once the units are sorted. Rows that tie within their errors share the first of theirs."""
     offsets = data.design.rows.offsets
-    order, places = _order(data, values, offsets), np.empty(len(values), np.int64)
+    order = data.order(values, offsets)
+    places = np.empty(len(values), np.int64)
     merged = merge_near(values[order], offsets, errors[order])
     places[order] = _from_last(run_starts(offsets, merged), np.arange(len(values)))
     return places

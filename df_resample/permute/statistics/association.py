@@ -1,6 +1,7 @@
 """Statistics of two columns (Pitman 1937). A slot's label says whose y it is paired with."""
 
 from collections.abc import Callable
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,37 +13,68 @@ from ...kernels.layout import Batch, sizes_of
 from ...kernels.segments import fold
 from ...kernels.statistics import labels
 from ..adjust.evidence import Standard
-from ..null import DesignNull
+from ..null import DesignNull, LabelNull
 from . import ranks
 from .alignment import about_means
-from .labelled import Arguments, LabelNull
-from .long_numbers import ROOM
+from .custom import Alter, Arguments, Samples
+from .long_numbers import ROOM, divisor_to_fit
 from .scores import Scores
 from .statistic import Data, Statistic
 from .sums import Expectation, sum_cuts
+
+_FLOAT_STEPS = 2**10  # a few last places of a float as large as `ROOM`, in which scaled products are made
+
+
+class _Moments(NamedTuple):
+    """Of each unit's scores."""
+
+    total: Ints
+    norm: Floats  # the root of the sum of squares about zero
+    spread: Floats  # and about the mean
+
+    @classmethod
+    def of(cls, scores: Ints, ends: Ints) -> Self:
+        sizes = sizes_of(ends)
+        total = fold(np.add, scores, ends)
+        squares = fold(np.add, scores.astype(float) ** 2, ends)
+        about_mean = fold(np.add, (scores - np.repeat(total / sizes, sizes)) ** 2, ends)
+        return cls(total, np.sqrt(squares), np.sqrt(about_mean))
+
+
+def _mean_of_products(x_total: Ints, y_total: Ints, sizes: Ints, scale: Floats) -> Expectation:
+    """scale * x_total * y_total / n: exactly where the scale is 1, and otherwise to the nearest integer."""
+    exact = scale == 1
+    each_alone = np.arange(len(sizes) + 1)
+    mean = Expectation.of(np.where(exact, x_total, 0), np.where(exact, y_total, 0), sizes, each_alone)
+    scaled = np.where(exact, 0, np.nan_to_num(x_total * scale * (y_total / sizes)))
+    return mean._replace(whole=mean.whole + np.rint(scaled).astype(np.int64))
 
 
 class ProductNull(LabelNull):
     """The sum of products of scores, which is exact for short decimals, and rounded to 60 bits otherwise."""
 
     def __init__(self, data: Data, x: Scores, y: Scores) -> None:
-        super().__init__(design := data.design)
-        ends, sizes = self.slots, design.slot_counts
-        xs, stretch = (x.values, 1) if design.slots is None else _with_gaps(design, x.values)
-        (x_sum, x_norm, x_spread), (y_sum, y_norm, y_spread) = _moments(xs, ends), _moments(y.values, ends)
+        design = data.design
+        super().__init__(design)
+        sizes = design.slot_counts
+        x_scores, stretch = (x.values, 1) if design.slots is None else _with_gaps(design, x.values)
+        of_x = _Moments.of(x_scores, self.slots)
+        of_y = _Moments.of(y.values, self.slots)
         # The product of the norms bounds every sum of products, and their mean (Cauchy and Schwarz).
-        scale = np.exp2(-np.ceil(np.log2(x_norm * y_norm / ROOM)).clip(0))
-        self.terms = readonly(xs), y.values, scale
+        scale = 1 / divisor_to_fit(of_x.norm * of_y.norm)
+        exact = scale == 1
+        self.terms = readonly(x_scores), y.values, scale
         self.observed = self.observe(data.runner)
+        self.mean = _mean_of_products(of_x.total, of_y.total, sizes, scale)
+        self.spread = scale * of_x.spread * of_y.spread
 
-        exact, reach = scale == 1, np.ceil(2 * np.sqrt(sizes))
-        mean = Expectation.of(x_sum * exact, y_sum * exact, sizes, np.arange(design.count + 1))
-        rounded = np.nan_to_num(x_sum * scale * (y_sum / sizes) * ~exact)
-        self.mean = mean._replace(whole=mean.whole + np.rint(rounded).astype(np.int64))
-        noise = scale * (x.grid.slack(reach) * y_norm * stretch + y.grid.slack(reach) * x_norm)
-        self.slack = (noise + (sizes + 2**10) * ~exact).clip(max=2 * ROOM).astype(np.int64)
-        self.cuts, self.spread = sum_cuts(self.observed, self.mean, self.slack), scale * x_spread * y_spread
-        lopsided = x.grid.lopsided(x_norm / stretch) & y.grid.lopsided(y_norm)
+        # By the same bound, errors in one column move two sums apart by twice their norm times the other's.
+        terms = np.ceil(2 * np.sqrt(sizes))
+        of_scores = scale * (x.grid.slack(terms) * of_y.norm * stretch + y.grid.slack(terms) * of_x.norm)
+        of_scaling = np.where(exact, 0, sizes + _FLOAT_STEPS)
+        self.slack = (of_scores + of_scaling).clip(max=2 * ROOM).astype(np.int64)
+        self.cuts = sum_cuts(self.observed, self.mean, self.slack)
+        lopsided = x.grid.lopsided(of_x.norm / stretch) & y.grid.lopsided(of_y.norm)
         self.blurred = x.grid.blurred | y.grid.blurred | (~exact & lopsided)
 
     def evaluate(self, arranged: Array, units: Ints) -> Ints:
@@ -73,16 +105,6 @@ def _with_gaps(design: Design, scores: Ints) -> tuple[Ints, Ints]:
     return filled, stretch
 
 
-def _moments(scores: Ints, ends: Ints) -> tuple[Ints, Floats, Floats]:
-    """Per unit: the sum, and the root of the sum of squares about zero and about the mean."""
-    total, sizes = fold(np.add, scores, ends), sizes_of(ends)
-    about = (
-        np.sqrt(fold(np.add, (scores - centre) ** 2, ends))
-        for centre in (0.0, np.repeat(total / sizes, sizes))
-    )
-    return total, *about  # type: ignore[return-value]
-
-
 def _correlation(data: Data, score: Callable[..., Scores]) -> Statistic:
     x = score(role="x")
     null = ProductNull(data, x, score(role="y", rows=data.design.all_rows))
@@ -90,15 +112,15 @@ def _correlation(data: Data, score: Callable[..., Scores]) -> Statistic:
 
 
 def columns_as_arguments(design: Design) -> Arguments:
-    def arguments(unit: int, arranged: Array, alter: Callable[[Floats], Floats]) -> tuple[Floats, Ints, Ints]:
+    def arguments(unit: int, arranged: Array, alter: Alter) -> Samples:
         rows = slice(*design.rows.offsets[unit : unit + 2])
         slots = slice(*design.unit_offsets[unit : unit + 2])
-        y = alter((design.all_rows or design.rows).y[slots])[
-            arranged[:, design.row_slots[rows] - slots.start]
-        ]
-        both = np.stack([np.broadcast_to(alter(design.rows.x[rows]), y.shape), y], axis=1)
-        starts = y.shape[1] * np.arange(2 * len(y)).reshape(-1, 2)
-        return both.ravel(), starts, starts + y.shape[1]
+        partners = arranged[:, design.row_slots[rows] - slots.start]
+        y = alter((design.all_rows or design.rows).y[slots])[partners]
+        x = np.broadcast_to(alter(design.rows.x[rows]), y.shape)
+        count, length = y.shape
+        starts = length * np.arange(2 * count).reshape(-1, 2)
+        return Samples(np.stack([x, y], axis=1).ravel(), starts, starts + length)
 
     return arguments
 

@@ -12,11 +12,13 @@ from ...kernels.layout import Batch, sizes_of
 from ...kernels.segments import fold
 from ...kernels.statistics import labels
 from ..adjust.evidence import Standard
-from ..null import DesignNull, real_cuts
+from ..null import DesignNull, LabelNull, real_cuts
 from . import ranks
-from .labelled import LabelNull
 from .scores import Scores
 from .statistic import Data, Statistic
+
+_ROOT_ERROR = 4e-15  # of the norm of the scores: the last places that the root's few operations may change
+_NOTHING_WITHIN = 1e-14  # of the total sum of squares: less is what subtracting leaves of constant arms
 
 
 def arm_counts(design: Design) -> Ints:
@@ -30,19 +32,18 @@ class BetweenNull(LabelNull):
     one_sided = True
 
     def __init__(self, data: Data, scores: Scores, as_f: bool) -> None:
-        super().__init__(design := data.design)
-        ends, sizes, self._as_f = design.rows.offsets, design.rows.sizes, as_f
-        self.arms, self.means = arm_counts(design), fold(np.add, scores.values, ends) / sizes
-        self.terms = (
-            np.array(design.by_slot(scores.values)),
-            sizes_of(design.slot_rows),
-            self.arms,
-            self.means,
-        )
-        self.squares = fold(np.add, (scores.values - np.repeat(self.means, sizes)) ** 2, ends)
+        design = data.design
+        super().__init__(design)
+        ends = design.rows.offsets
+        sizes = design.rows.sizes
+        means = fold(np.add, scores.values, ends) / sizes
+        self._as_f = as_f
+        self.arms = arm_counts(design)
+        self.terms = (np.array(design.by_slot(scores.values)), sizes_of(design.slot_rows), self.arms, means)
+        self.squares = fold(np.add, (scores.values - np.repeat(means, sizes)) ** 2, ends)
         self.observed = self.observe(data.runner) if design.count else np.empty(0)
-        rounding = 4e-15 * np.sqrt(self.squares + sizes * self.means**2)
-        self.slack = rounding + scores.grid.slack(np.ceil(2 * np.sqrt(sizes)))
+        norm = np.sqrt(self.squares + sizes * means**2)
+        self.slack = _ROOT_ERROR * norm + scores.grid.slack(terms=np.ceil(2 * np.sqrt(sizes)))
         self.cuts = real_cuts(self.observed, self.slack)
 
     def evaluate(self, arranged: Array, units: Ints) -> Floats:
@@ -66,12 +67,11 @@ class BetweenNull(LabelNull):
         between = values**2
         total = self.squares[units]
         with np.errstate(all="ignore"):
-            within = np.where(total - between > 1e-14 * total, total - between, 0)
-            shown = (
-                between * (size - arms) / ((arms - 1) * within)
-                if self._as_f
-                else (size - 1) * between / total
-            )
+            if self._as_f:
+                within = np.where(total - between > _NOTHING_WITHIN * total, total - between, 0)
+                shown = between * (size - arms) / ((arms - 1) * within)
+            else:
+                shown = (size - 1) * between / total
         return np.where(total == 0, 0, shown)
 
 

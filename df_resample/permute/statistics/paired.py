@@ -13,19 +13,26 @@ from ...kernels.layout import Batch, sizes_of
 from ...kernels.segments import fold, totals
 from ...kernels.statistics.decimals import OFF_GRID
 from ...kernels.subsets import sign_flips
+from ...runtime.costs_teststat import NS
 from ...runtime.scheduler import Runner, Source
-from ..null import InWords, Needs
+from ..null import ANY_NUMBER, WORD_BITS, InWords, Needs
 from . import ranks
-from .labelled import Arguments
-from .scores import Scores, rounding_errors, usual_sizes
+from .custom import Alter, Arguments, Samples
+from .grid import SLIVER, usual_sizes
+from .scores import Scores, rounding_errors
 from .statistic import Data, Statistic
-from .sums import SumNull
+from .sums import Scale, SumNull, Sums
+
+_RUN = 1024  # the most replicates that are taken to share the cost of making a word ready
+_EXACT_PLACES = 22  # the largest power of ten that a float holds exactly
 
 
 def pair_design(rows: Rows, keys: Words) -> Design:
     """Its rows are x and y in turn, and x is the treated one. An absent pair is two zeros."""
     columns = {}
-    for suffix in ("", "_exact") if "x_exact" in rows or "y_exact" in rows else ("",):
+    has_exact = "x_exact" in rows or "y_exact" in rows
+    suffixes = ("", "_exact") if has_exact else ("",)
+    for suffix in suffixes:
         x = rows.columns.get("x" + suffix, rows.x)
         y = rows.columns.get("y" + suffix, rows.columns.get("y", np.zeros(len(x))))
         both = np.column_stack([x, y])
@@ -36,28 +43,40 @@ def pair_design(rows: Rows, keys: Words) -> Design:
         columns["absent"] = np.repeat(rows.absent, 2)
     pairs = rows.offsets[-1]
     labels = readonly(np.tile(np.array([1, 0], np.uint8), pairs))
-    return Design(
-        np.array(rows.offsets), np.arange(0, 2 * pairs + 1, 2), labels, keys, Rows(2 * rows.offsets, columns)
-    )
+    bounds = np.array(rows.offsets)
+    offsets = np.arange(0, 2 * pairs + 1, 2)
+    return Design(bounds, offsets, labels, keys, Rows(2 * rows.offsets, columns))
 
 
 class SignNull(SumNull):
+    def _flips(self) -> Ints:
+        """What flipping each pair adds to the sum."""
+        return self.scores[1::2] - self.scores[::2]
+
     def as_words(self) -> InWords:
-        design, steps = self.design, readonly(self.scores[1::2] - self.scores[::2])
-        none, any_number = readonly(np.zeros(len(steps), np.uint8)), np.full(self.count, -1)
+        design = self.design
+        flips = readonly(self._flips())
         return InWords(
-            steps, none, design.bounds, sizes_of(design.bounds), any_number, self.observed, design.keys
+            scores=flips,
+            labels=readonly(np.zeros(len(flips), np.uint8)),
+            starts=design.bounds,
+            sizes=sizes_of(design.bounds),
+            chosen=np.full(self.count, ANY_NUMBER),
+            bases=self.observed,
+            keys=design.keys,
         )
 
     def sampled(self, needs: Needs, runner: Runner) -> Source:
-        design, steps = self.design, self.scores[1::2] - self.scores[::2]
+        design = self.design
+        flips = self._flips()
 
         def draw(batch: Batch, prints: Words = NO_PRINTS) -> Ints:
-            return batch.spread(self.observed) + sign_flips.changes(
-                steps, design.bounds, design.keys, batch, prints
-            )
+            changes = sign_flips.changes(flips, design.bounds, design.keys, batch, prints)
+            return batch.spread(self.observed) + changes
 
-        costs = 3 + np.ceil(sizes_of(design.bounds) / 64) * (2 + 400 / min(needs.count, 1024))
+        words = np.ceil(sizes_of(design.bounds) / WORD_BITS)
+        word_cost = NS.sign_flip_word + NS.sign_flip_word_setup / min(needs.count, _RUN)
+        costs = NS.sign_flip_replicate + words * word_cost
         return Source(draw, costs, np.ones(design.count, np.int64), lambda: np.zeros(design.count, np.uint64))
 
 
@@ -70,25 +89,28 @@ def _slack(design: Design, scores: Scores, terms: Ints) -> Ints:
     grid = scores.grid
     if grid.noise.any():
         usual = usual_sizes(_differences(scores).astype(float), design.bounds)
-        grid = grid._replace(cap=np.minimum(grid.cap, 1e-4 * usual))
+        grid = grid._replace(cap=np.minimum(grid.cap, SLIVER * usual))
     return grid.slack(terms)
 
 
-def _total_difference(data: Data, scores: Scores) -> Floats:
-    design, x = data.design, data.design.rows.x
+def _total_difference(design: Design, scores: Scores) -> Floats:
     total = design.by_unit(_differences(scores)) * scores.grid.step
-    return (
-        np.where(np.isnan(total), design.by_unit(x[::2] - x[1::2]), total) if np.isnan(total).any() else total
-    )
+    only_order_kept = np.isnan(total)
+    if not only_order_kept.any():
+        return total
+    x = design.rows.x
+    return np.where(only_order_kept, design.by_unit(x[::2] - x[1::2]), total)
 
 
 def sum_of_differences(data: Data, as_mean: bool = False) -> Statistic:
-    """Fisher (1935)."""
-    design, scores = data.design, data.scores(order_only=True)
-    pairs, total = sizes_of(design.bounds), _total_difference(data, scores)
-    null = SignNull(design, scores.values, _slack(design, scores, 2 * pairs), data.runner)
-    null.origin = total / (pairs if as_mean else 1)
-    null.step = 2 * scores.grid.step / (pairs if as_mean else 1)
+    """Fisher (1935). A flip moves the sum of the differences twice as far as that of the treated scores."""
+    design = data.design
+    scores = data.scores(order_only=True)
+    pairs = sizes_of(design.bounds)
+    total = _total_difference(design, scores)
+    step = 2 * scores.grid.step
+    scale = Scale(total / pairs, step / pairs) if as_mean else Scale(total, step)
+    null = SignNull(design, scores.values, _slack(design, scores, terms=2 * pairs), data.runner, scale)
     return Statistic(null, total / pairs, scores.grid.blurred)
 
 
@@ -102,7 +124,7 @@ class _Changes(NamedTuple):
 
 def _changes_of_scores(design: Design, scores: Scores) -> _Changes:
     differences = _differences(scores)
-    slack = np.repeat(_slack(design, scores, np.array(4)), sizes_of(design.bounds))
+    slack = np.repeat(_slack(design, scores, terms=np.array(4)), sizes_of(design.bounds))
     moved = np.abs(differences) > slack
     return _Changes(np.where(moved, np.abs(differences), 0), np.where(moved, slack, 0), differences > 0)
 
@@ -117,7 +139,8 @@ def _changes_of_floats(design: Design) -> _Changes:
     usual = np.repeat(usual_sizes(sizes, design.bounds), sizes_of(design.bounds))
     errors = rounding_errors(sizes, np.abs(x) + np.abs(y), usual)
     moved = sizes > errors
-    bits, raised = sizes.view(np.int64), (sizes + errors).view(np.int64)
+    bits = sizes.view(np.int64)
+    raised = (sizes + errors).view(np.int64)
     return _Changes(np.where(moved, bits, 0), np.where(moved, raised - bits, 0), x > y)
 
 
@@ -134,31 +157,41 @@ def _changes(design: Design, scores: Scores) -> _Changes:
 
 def signed_ranks(data: Data) -> Statistic:
     """The sum of the ranks of the positive differences. Zeros get no rank (Wilcoxon 1945)."""
-    design, scores = data.design, data.scores(order_only=True)
-    pairs, (sizes, slack, rises) = sizes_of(design.bounds), _changes(design, scores)
-    rank = ranks.rank_scores(sizes, design.bounds, ranks.wilcoxon, data.runner, slack)
-    zeros = np.repeat(totals(sizes == 0, design.bounds), pairs)
-    twice = np.where(sizes == 0, 0, np.rint(2 * (rank - zeros))).astype(np.int64)  # n (n + 1) in all, at most
-    sides = np.column_stack([np.where(rises, twice, 0), np.where(rises, 0, twice)]).ravel()
-    null = SignNull(design, sides, np.zeros(design.count, np.int64), data.runner)
-    null.origin, null.step = null.observed / 2, np.full(design.count, 0.5)
-    estimate = fold(np.add, np.where(rises, twice, -twice), design.bounds) / (2 * pairs)
+    design = data.design
+    scores = data.scores(order_only=True)
+    pairs = sizes_of(design.bounds)
+    changes = _changes(design, scores)
+    is_zero = changes.sizes == 0
+    rank = ranks.rank_scores(changes.sizes, design.bounds, ranks.wilcoxon, data.runner, changes.slack)
+    zeros = np.repeat(totals(is_zero, design.bounds), pairs)
+    # Twice a midrank is whole. They add up to n (n + 1) at most.
+    twice = np.where(is_zero, 0, np.rint(2 * (rank - zeros))).astype(np.int64)
+    sides = np.column_stack([np.where(changes.rises, twice, 0), np.where(changes.rises, 0, twice)]).ravel()
+
+    sums = Sums.of(design, sides, data.runner)
+    halved = Scale(origin=sums.observed / 2, step=np.full(design.count, 0.5))
+    null = SignNull(design, sides, np.zeros(design.count, np.int64), data.runner, halved, sums)
+    estimate = fold(np.add, np.where(changes.rises, twice, -twice), design.bounds) / (2 * pairs)
     return Statistic(null, estimate, scores.grid.blurred & ~scores.rounded)
 
 
 def differences_as_argument(data: Data) -> Arguments:
     """The differences of typed decimals are the floats nearest to them: 0.7 - 0.4 is 0.3."""
-    design, scores = data.design, data.scores()
-    x, places = design.rows.x, np.repeat(scores.grid.places, sizes_of(design.bounds))
-    typed = (places != OFF_GRID) & (places >= 0) & (places <= 22)
-    differences = np.where(typed, _differences(scores) / 10.0 ** (places * typed), x[::2] - x[1::2])
+    design = data.design
+    x = design.rows.x
+    scores = data.scores()
+    places = np.repeat(scores.grid.places, sizes_of(design.bounds))
+    typed = (places != OFF_GRID) & (places >= 0) & (places <= _EXACT_PLACES)
+    differences = np.where(typed, _differences(scores) / 10.0 ** np.where(typed, places, 0), x[::2] - x[1::2])
     present = ~design.rows.absent[::2] if design.rows.has_absent else np.ones(len(differences), bool)
 
-    def arguments(unit: int, arranged: Array, alter: Callable[[Floats], Floats]) -> tuple[Floats, Ints, Ints]:
+    def arguments(unit: int, arranged: Array, alter: Alter) -> Samples:
         mine = slice(*design.bounds[unit : unit + 2])
-        flipped = (alter(differences[mine]) * (2 * arranged[:, ::2] - 1))[:, present[mine]] + 0.0
-        starts = flipped.shape[1] * np.arange(len(flipped))[:, None]
-        return flipped.ravel(), starts, starts + flipped.shape[1]
+        signs = 2 * arranged[:, ::2] - 1  # from the labels 1 and 0
+        flipped = (alter(differences[mine]) * signs)[:, present[mine]] + 0.0  # adding 0 turns -0 into 0
+        count, length = flipped.shape
+        starts = length * np.arange(count)[:, None]
+        return Samples(flipped.ravel(), starts, starts + length)
 
     return arguments
 

@@ -10,6 +10,7 @@ from ...kernels.grouping.sorting import merge_near, order_within
 from ...kernels.jit import Array, Floats, Ints
 from ...kernels.layout import sizes_of
 from ...kernels.segments import fold, owners, positions
+from ...runtime.costs_teststat import NS
 from ...runtime.scheduler import Runner
 
 Rule = Callable[[Ints, Ints], Floats]  # the score of each rank, from 1, among so many
@@ -30,7 +31,9 @@ def savage(rank: Ints, size: Ints) -> Floats:
 
 
 def van_der_waerden(rank: Ints, size: Ints) -> Floats:
-    levels, which = np.unique(np.minimum(rank, size + 1 - rank) / (size + 1), return_inverse=True)
+    """The normal quantile at rank / (size + 1), from the lower tail so that opposite ranks cancel exactly."""
+    from_nearer_end = np.minimum(rank, size + 1 - rank)
+    levels, which = np.unique(from_nearer_end / (size + 1), return_inverse=True)
     lower = np.fromiter(map(NormalDist().inv_cdf, levels.tolist()), float, len(levels))
     return lower[which] * np.sign(size + 1 - 2 * rank)
 
@@ -44,18 +47,19 @@ def rank_scores(x: Array, offsets: Ints, rule: Rule, runner: Runner, slack: Ints
     """Each value's score within its segment. Values within their own `slack` of one another tie."""
 
     def work(ends: Ints, _: slice) -> Floats:
-        order, local = order_within(x, ends), ends - ends[0]
-        ordered, unit = x[order], owners(local)
+        order = order_within(x, ends)
+        ordered = x[order]
+        local = ends - ends[0]
         if slack is not None:
             ordered = merge_near(ordered, local, slack[order])
         ties = np.append(np.flatnonzero(run_starts(local, ordered)), len(order))
         # Floats, so nothing wraps. Sums of whole ranks are exact up to 1e8 tied rows.
-        sums = fold(np.add, rule(positions(local) + 1, sizes_of(local)[unit]), ties)
+        sums = fold(np.add, rule(positions(local) + 1, sizes_of(local)[owners(local)]), ties)
         out = np.empty(len(order))
         out[order - ends[0]] = np.repeat(sums / sizes_of(ties), sizes_of(ties))
         return out
 
-    return runner.segments(work, offsets, 60)
+    return runner.segments(work, offsets, NS.rank_score_row)
 
 
 def middle_ties(x: Floats, offsets: Ints) -> Floats:

@@ -7,7 +7,9 @@ import numpy as np
 
 from ...core.design import Design
 from ...frames.rows import Rows
-from ...kernels.jit import Flags, Floats
+from ...kernels.grouping.sorting import order_within
+from ...kernels.jit import Array, Flags, Floats, Ints
+from ...runtime.costs_teststat import NS
 from ...runtime.scheduler import Runner
 from ..null import Null
 from . import ranks
@@ -30,6 +32,10 @@ class Data:
         rows = rows or self.design.rows
         return ranks.comparable(rows[role], rows.columns.get(f"{role}_exact"))
 
+    def order(self, x: Array, offsets: Ints) -> Ints:
+        """The order that sorts each segment."""
+        return self.runner.segments(lambda ends, _: order_within(x, ends), offsets, NS.order_row)
+
     def ranked(self, rule: ranks.Rule, role: str = "x", rows: Rows | None = None) -> Scores:
         """Scores of the ranks of a column within each unit."""
         return self.rank_scores(rule, self.comparable(role, rows), rows)
@@ -41,9 +47,8 @@ class Data:
             return Scores.of(scores, rows.offsets, self.runner)
         factor = 2 * ranks.middle_ties(x, rows.offsets)  # makes them whole numbers, which convolve
         found = Scores.of(np.rint(scores * np.repeat(factor, rows.sizes)), rows.offsets, self.runner)
-        return replace(
-            found, grid=found.grid._replace(centre=found.grid.centre / factor, step=found.grid.step / factor)
-        )
+        grid = found.grid._replace(centre=found.grid.centre / factor, step=found.grid.step / factor)
+        return replace(found, grid=grid)
 
 
 class Statistic(NamedTuple):

@@ -21,6 +21,14 @@ def several(design: Design) -> Flags:
     return sizes_of(design.bounds) > 1
 
 
+def freely_permuted(design: Design) -> Flags:
+    """The units of one stratum whose every slot is one row."""
+    if design.slots is None:
+        return ~several(design)
+    other_slots = totals(sizes_of(design.slot_rows) != 1, design.unit_offsets)
+    return (other_slots == 0) & ~several(design)
+
+
 def row_offsets(design: Design) -> Ints:
     """Stratum c owns rows `row_offsets[c]` to `row_offsets[c + 1]`."""
     return design.offsets if design.slots is None else design.slot_rows[design.offsets]
@@ -54,10 +62,11 @@ def with_both_arms(design: Design) -> Design:
 
 def shares_vary(design: Design) -> Flags:
     """The units whose arms are spread differently over the strata."""
-    treated, unit = design.cells.draws, owners(design.bounds)
-    treated_mix, control_mix = (
-        slots / design.by_unit(slots).clip(1)[unit] for slots in (treated, sizes_of(design.offsets) - treated)
-    )
+    unit = owners(design.bounds)
+    treated = design.cells.draws
+    controls = sizes_of(design.offsets) - treated
+    treated_mix = treated / design.by_unit(treated).clip(1)[unit]
+    control_mix = controls / design.by_unit(controls).clip(1)[unit]
     return design.by_unit(np.abs(treated_mix - control_mix)) / 2 > _SAME_MIX
 
 
@@ -67,7 +76,9 @@ def balancing_weights(design: Design) -> Ints:
     Either arm then gives a stratum the weight n_t n_c / n, so the two are the same mixture of strata. The weights
     are whole numbers, and a unit's add up to at most `ROOM`. With one stratum they are all one power of two.
     """
-    treated, slots, unit = design.cells.draws, sizes_of(design.offsets), owners(design.bounds)
+    unit = owners(design.bounds)
+    treated = design.cells.draws
+    slots = sizes_of(design.offsets)
     _, bits = np.frexp(np.maximum(design.rows.sizes, design.slot_counts))
     whole = (ROOM >> bits.astype(np.int64))[unit, None]
     shares = whole * np.column_stack([treated, slots - treated]) // slots.clip(1)[:, None]

@@ -13,9 +13,13 @@ from ...kernels.jit import Array, Floats, Ints, Words, readonly
 from ...kernels.layout import Batch, sizes_of
 from ...kernels.segments import flagged_totals, fold
 from ...kernels.subsets.distinct import observed_prints
+from ...runtime.costs_teststat import NS
 from ...runtime.scheduler import Runner, Source
 from ..adjust.evidence import Standard
-from ..null import DesignNull, InWords, Needs, real_cuts
+from ..null import WORD_BITS, DesignNull, InWords, Needs, real_cuts
+
+_FRACTION_ERROR = 1e-15  # the last places that dividing and adding one cell's fraction may change
+_FINISH_ERROR = 4e-15  # of a function of exact sums: the last places that its few operations may change
 
 
 class Expectation(NamedTuple):
@@ -34,13 +38,19 @@ class Expectation(NamedTuple):
         sizes = sizes.clip(1)
         total_quotient, total_rest = np.divmod(totals, sizes)
         draws_quotient, draws_rest = np.divmod(draws, sizes)
-        product = total_rest.astype(object if sizes.max(initial=0) >= 2**31 else np.int64) * draws_rest
-        carried, rest = (product // sizes).astype(np.int64), product % sizes
+        may_overflow = sizes.max(initial=0) >= 2**31
+        product = total_rest.astype(object if may_overflow else np.int64) * draws_rest
+        carried = (product // sizes).astype(np.int64)
+        fractions = ((product % sizes) / sizes).astype(float)
         whole = fold(np.add, total_quotient * draws + total_rest * draws_quotient + carried, bounds)
-        part = fold(np.add, (rest / sizes).astype(float), bounds)
-        halves = np.rint(2 * part) / 2  # only a multiple of a half can put a reflected sum on a tie
-        part = np.where(np.abs(part - halves) <= 1e-15 * sizes_of(bounds) * (1 + part), halves, part)
-        return cls(whole + np.floor(part).astype(np.int64), part - np.floor(part))
+        part = fold(np.add, fractions, bounds)
+
+        # Only a multiple of a half can put a reflected sum on a tie, so those are made exact.
+        nearest_half = np.rint(2 * part) / 2
+        error = _FRACTION_ERROR * sizes_of(bounds) * (1 + part)
+        part = np.where(np.abs(part - nearest_half) <= error, nearest_half, part)
+        carry = np.floor(part)
+        return cls(whole + carry.astype(np.int64), part - carry)
 
     def excess(self, sums: Ints, units: Ints) -> Floats:
         return (sums - self.whole[units]) - self.part[units]
@@ -57,18 +67,55 @@ def sum_cuts(observed: Ints, mean: Expectation, slack: Ints) -> Ints:
     return np.column_stack([observed + slack, observed - slack, below + slack, above - slack])
 
 
-class SumNull(DesignNull):
-    """A user is shown `origin + step * (sum - observed sum)`."""
+class Sums(NamedTuple):
+    """What one pass over the slots' scores finds."""
 
-    def __init__(self, design: Design, scores: Ints, slack: Ints, runner: Runner) -> None:
-        self.design, self.scores, self.slack = design, readonly(scores), slack
-        both = runner.segments(
-            lambda ends, _: flagged_totals(self.scores, design.labels, ends), design.offsets, 0.5
-        )
-        self.totals, self.observed = both[:, 0].copy(), design.by_unit(both[:, 1])
-        self.mean = Expectation.of(self.totals, design.cells.draws, sizes_of(design.offsets), design.bounds)
+    totals: Ints  # of each cell
+    observed: Ints  # of each unit's treated slots
+    mean: Expectation
+
+    @classmethod
+    def of(cls, design: Design, scores: Ints, runner: Runner) -> Self:
+        scores = readonly(scores)
+
+        def work(ends: Ints, _: slice) -> Ints:
+            return flagged_totals(scores, design.labels, ends)
+
+        of_all, of_treated = runner.segments(work, design.offsets, NS.scan_row).T
+        totals = of_all.copy()
+        mean = Expectation.of(totals, design.cells.draws, sizes_of(design.offsets), design.bounds)
+        return cls(totals, design.by_unit(of_treated), mean)
+
+
+class Scale(NamedTuple):
+    """Per unit: a user is shown `origin + step * (sum - observed sum)`."""
+
+    origin: Floats
+    step: Floats
+
+
+class SumNull(DesignNull):
+    """The sum of the treated slots' scores."""
+
+    def __init__(
+        self,
+        design: Design,
+        scores: Ints,
+        slack: Ints,
+        runner: Runner,
+        scale: Scale | None = None,
+        sums: Sums | None = None,
+    ) -> None:
+        """`sums` spares a pass over the scores, for a caller that made the scale from them."""
+        sums = sums or Sums.of(design, scores, runner)
+        self.design = design
+        self.scores = readonly(scores)
+        self.totals = sums.totals
+        self.observed = sums.observed
+        self.mean = sums.mean
+        self.slack = slack
         self.cuts = sum_cuts(self.observed, self.mean, slack)
-        self.origin, self.step = np.zeros(design.count), np.ones(design.count)
+        self._scale = scale or Scale(origin=np.zeros(design.count), step=np.ones(design.count))
 
     def sampler(self, needs: Needs, runner: Runner) -> SubsetSums:
         printed = False if needs.printed is None else np.repeat(needs.printed, sizes_of(self.design.bounds))
@@ -84,32 +131,40 @@ class SumNull(DesignNull):
 
     def sampled(self, needs: Needs, runner: Runner) -> Source:
         sums = self.sampler(needs, runner)
-        design, wanted = self.design, needs.printed
-        widths = np.ones(self.count, np.int64)
-        return Source(
-            sums, sums.costs, widths, lambda: observed_prints(design.labels, sums.cells, np.asarray(wanted))
-        )
+
+        def own_prints() -> Words:
+            return observed_prints(self.design.labels, sums.cells, np.asarray(needs.printed))
+
+        return Source(sums, sums.costs, np.ones(self.count, np.int64), own_prints)
 
     def as_words(self) -> InWords:
+        """A unit with several strata is said to be too long for a word."""
         design = self.design
-        sizes = np.where(sizes_of(design.bounds) == 1, design.slot_counts, 65)
-        chosen = design.by_unit(design.cells.draws)
-        return InWords(self.scores, design.labels, design.unit_offsets, sizes, chosen, 0 * sizes, design.keys)
+        return InWords(
+            scores=self.scores,
+            labels=design.labels,
+            starts=design.unit_offsets,
+            sizes=np.where(sizes_of(design.bounds) == 1, design.slot_counts, WORD_BITS + 1),
+            chosen=design.by_unit(design.cells.draws),
+            bases=np.zeros(design.count, np.int64),
+            keys=design.keys,
+        )
 
     def standard(self) -> Standard:
-        """The exact null mean and deviation."""
-        design, sizes, n = self.design, sizes_of(self.design.offsets), self.design.cells.draws
-        squares = fold(
-            np.add, (self.scores - np.repeat(self.totals / sizes.clip(1), sizes)) ** 2, design.offsets
-        )
-        variance = design.by_unit(squares * n * (sizes - n) / (sizes * (sizes - 1.0)).clip(1))
-        return Standard.of_sum(self.mean, np.sqrt(variance))
+        """The exact null mean and deviation: in each cell, n scores are drawn without replacement."""
+        design = self.design
+        n = design.cells.draws
+        size = sizes_of(design.offsets)
+        means = self.totals / size.clip(1)
+        squares = fold(np.add, (self.scores - np.repeat(means, size)) ** 2, design.offsets)
+        variances = squares * n * (size - n) / (size * (size - 1.0)).clip(1)
+        return Standard.of_sum(self.mean, np.sqrt(design.by_unit(variances)))
 
     def along(self, walk: Walk, batch: Batch) -> Ints:
         return treated_sums(walk, self.design.unit_offsets, batch, self.scores)
 
     def reported(self, values: Array, units: Ints) -> Floats:
-        return self.origin[units] + self.step[units] * (values - self.observed[units])
+        return self._scale.origin[units] + self._scale.step[units] * (values - self.observed[units])
 
 
 class SumsNull(DesignNull):
@@ -120,33 +175,38 @@ class SumsNull(DesignNull):
         parts: list[SumNull],
         finish: Callable[[list[Ints], Ints], Floats],
         standard: Callable[[], Standard],
+        noise: Callable[[Floats], Floats],
+        step: Floats,
     ) -> None:
-        self.design, self.parts, self._finish, self._standard = parts[0].design, parts, finish, standard
+        """`noise` says, from the observed values, how far rounding in the data may move them.
+
+        A user is shown `step` times the statistic.
+        """
+        self.design = parts[0].design
+        self.parts = parts
+        self._finish = finish
+        self._standard = standard
+        self._step = step
         self.observed = self.finish([part.observed for part in parts], np.arange(self.design.count))
-        self.step = np.ones(self.design.count)
+        self.slack = noise(self.observed) + _FINISH_ERROR * np.abs(self.observed)
+        self.slack[~np.isfinite(self.slack)] = 0
+        self.cuts = real_cuts(self.observed, self.slack)
 
     def finish(self, sums: list[Ints], units: Ints) -> Floats:
         with np.errstate(all="ignore"):
             return self._finish(sums, units)
 
-    def settle(self, noise: Floats) -> None:
-        """Say how far rounding in the data may move the statistic."""
-        self.slack = noise + 4e-15 * np.abs(self.observed)
-        self.slack[~np.isfinite(self.slack)] = 0
-        self.cuts = real_cuts(self.observed, self.slack)
-
     def sampled(self, needs: Needs, runner: Runner) -> Source:
         """One key and one sampler give every sum the same subsets."""
-        first, *rest = (part.sampled(Needs(needs.count, True, needs.printed), runner) for part in self.parts)
+        joined = Needs(needs.count, by_rows=True, printed=needs.printed)
+        first, *rest = (part.sampled(joined, runner) for part in self.parts)
 
         def draw(batch: Batch, prints: Words = NO_PRINTS) -> Floats:
-            return self.finish(
-                [first.draw(batch, prints), *(other.draw(batch) for other in rest)], batch.owners
-            )
+            sums = [first.draw(batch, prints), *(other.draw(batch) for other in rest)]
+            return self.finish(sums, batch.owners)
 
-        return Source(
-            draw, 10 + first.costs * len(self.parts), first.widths * len(self.parts), first.observed_prints
-        )
+        costs = NS.finish_sums + first.costs * len(self.parts)
+        return Source(draw, costs, first.widths * len(self.parts), first.observed_prints)
 
     def along(self, walk: Walk, batch: Batch) -> Floats:
         return self.finish([part.along(walk, batch) for part in self.parts], batch.owners)
@@ -156,7 +216,7 @@ class SumsNull(DesignNull):
             return self._standard()
 
     def tour_prices(self) -> tuple[Floats, Ints]:
-        return np.full(self.design.count, 20.0), np.full(self.design.count, 8)
+        return np.full(self.design.count, NS.tour_value_of_sums), np.full(self.design.count, 8)
 
     def reported(self, values: Array, units: Ints) -> Floats:
-        return values * self.step[units]
+        return values * self._step[units]
