@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..frames.arms import CONTROL, TREATMENT
 from ..frames.rows import Rows
 from ..kernels.jit import Array, Floats, Ints, Words
 from ..kernels.layout import Batch, sizes_of
@@ -20,29 +21,49 @@ def split_arms(rows: Rows, keys: Words) -> tuple[Rows, Words]:
     An arm's stream depends on whether it comes first in the data, not on its role. Swapping the roles
     therefore mirrors the result exactly.
     """
-    leader = np.append(rows.arm, 0)[rows.offsets[:-1]]
+    control_rows = rows.sizes - totals(rows.arm.view(bool), rows.offsets)
     offsets = np.repeat(rows.offsets, 2)[:-1]
-    offsets[1::2] += rows.sizes - totals(rows.arm.view(bool), rows.offsets)
-    salts = (np.repeat(leader, 2) == np.tile([0, 1], len(keys))).astype(np.uint64)
-    return Rows(offsets, rows.sorted_by(rows.arm).columns), derive(np.repeat(keys, 2), ~salts)
+    offsets[1::2] += control_rows
+
+    first_arm = np.append(rows.arm, 0)[rows.offsets[:-1]]  # padded, as the last groups may be empty
+    arm_of_unit = np.tile([CONTROL, TREATMENT], len(keys))
+    comes_first = arm_of_unit == np.repeat(first_arm, 2)
+    salts = ~comes_first.astype(np.uint64)  # the two largest words
+    return Rows(offsets, rows.sorted_by(rows.arm).columns), derive(np.repeat(keys, 2), salts)
 
 
 def combine(control: Floats, treatment: Floats, terms: int) -> Floats:
     """Values subtract, and their variances add."""
+    is_value = np.arange(treatment.shape[-1]) < terms
+    signs = np.where(is_value, -1, 1)
     with np.errstate(invalid="ignore"):
-        return treatment + control * np.where(np.arange(treatment.shape[-1]) < terms, -1, 1)
+        return treatment + control * signs
 
 
 @dataclass(frozen=True)
 class Contrast:
     estimator: Estimator
-    two_arms: bool
+    two_arms: bool  # group g is units 2g (control) and 2g + 1 (treatment); otherwise it is unit g
+
+    @property
+    def units_per_group(self) -> int:
+        return 2 if self.two_arms else 1
+
+    def group_of(self, units: Ints) -> Ints:
+        return units // 2 if self.two_arms else units
+
+    def per_group(self, per_unit: Array) -> Array:
+        """The sum over each group's units."""
+        return per_unit[::2] + per_unit[1::2] if self.two_arms else per_unit
+
+    def unit_batches(self, batch: Batch) -> list[Batch]:
+        """A batch of groups, as a batch of units for each arm."""
+        if not self.two_arms:
+            return [batch]
+        return [batch._replace(units=2 * batch.units + arm) for arm in (CONTROL, TREATMENT)]
 
     def combine(self, control: Floats, treatment: Floats) -> Floats:
         return combine(control, treatment, self.estimator.terms)
-
-    def per_group(self, per_unit: Array) -> Array:
-        return per_unit[::2] + per_unit[1::2] if self.two_arms else per_unit
 
     @cached_property
     def _estimates(self) -> Floats:
@@ -62,32 +83,47 @@ class Contrast:
             return source
 
         def draw(batch: Batch) -> Floats:
-            return self.combine(*(source.draw(batch._replace(units=2 * batch.units + arm)) for arm in (0, 1)))
+            control, treatment = self.unit_batches(batch)
+            return self.combine(source.draw(control), source.draw(treatment))
 
         return Source(draw, self.per_group(source.costs), self.per_group(source.widths))
 
     def acceleration(self) -> Floats:
-        """BCa's constant: a sixth of the skewness of the influences, over all strata and arms (Efron 1987)."""
+        """BCa's constant: a sixth of the skewness of the influences, over all strata and arms (Efron 1987).
+
+        a = Σ U³ / (6 (Σ U²)^1.5). A slot's U is (n - 1)/n times the mean of its cell's jackknife values less
+        its own, where its unit has n slots.
+        """
         left_out, offsets = self.estimator.jackknife()
-        bounds: Ints = self.estimator.design.bounds
+        design = self.estimator.design
+        unit = owners(design.bounds)  # of each cell
+        with np.errstate(all="ignore"):
+            influence = self._influences(left_out, offsets)
+            n = design.slot_counts[unit]
+            can_vary = sizes_of(offsets) > 1
+            weight = np.where(can_vary, (n - 1) / n, 0)[:, None]
+            squares = influence * influence
+            cell_squares = np.where(weight > 0, weight**2 * fold(np.add, squares, offsets), 0)
+            cell_cubes = np.where(weight > 0, weight**3 * fold(np.add, squares * influence, offsets), 0)
+            if self.two_arms:
+                is_control = unit % 2 == CONTROL  # its statistic is subtracted, and so are its influences
+                cell_cubes = np.where(is_control[:, None] & (weight > 0), -cell_cubes, cell_cubes)
+            return self._over_cells(cell_cubes) / (6 * self._over_cells(cell_squares) ** 1.5)
+
+    def _over_cells(self, per_cell: Floats) -> Floats:
+        """The sum over each group's cells."""
+        return self.per_group(fold(np.add, per_cell, self.estimator.design.bounds))
+
+    def _influences(self, left_out: Floats, offsets: Ints) -> Floats:
+        """Each cell's mean jackknife value less each slot's own, on a scale of the group's own."""
         sizes = sizes_of(offsets)
 
         def per_slot(per_cell: Floats) -> Floats:
             return np.repeat(per_cell, sizes, axis=0)
 
-        with np.errstate(all="ignore"):
-            left_out = left_out - per_slot(
-                fold(np.maximum, left_out, offsets)
-            )  # equal values leave exact zeros
-            reach = self.per_group(fold(np.add, np.nan_to_num(-fold(np.minimum, left_out, offsets)), bounds))
-            left_out /= per_slot(reach[owners(bounds) >> self.two_arms])  # so that no cube overflows
-            influence = per_slot(fold(np.add, left_out, offsets) / sizes[:, None]) - left_out
-            slots = self.estimator.design.slot_counts[owners(bounds)]  # of each cell's unit
-            weight = np.where(sizes > 1, (slots - 1) / slots, 0)[:, None]
-            sign = 2 * (owners(bounds)[:, None] % 2) - 1 if self.two_arms else 1
-            squares = influence * influence
-            second = np.where(weight > 0, weight**2 * fold(np.add, squares, offsets), 0)
-            third = np.where(weight > 0, sign * weight**3 * fold(np.add, squares * influence, offsets), 0)
-            return self.per_group(fold(np.add, third, bounds)) / (
-                6 * self.per_group(fold(np.add, second, bounds)) ** 1.5
-            )
+        shifted = left_out - per_slot(fold(np.maximum, left_out, offsets))  # equal values leave exact zeros
+        cell_ranges = np.nan_to_num(-fold(np.minimum, shifted, offsets))
+        group = self.group_of(owners(self.estimator.design.bounds))  # of each cell
+        shifted /= per_slot(self._over_cells(cell_ranges)[group])  # so that no cube overflows
+        cell_means = fold(np.add, shifted, offsets) / sizes[:, None]
+        return per_slot(cell_means) - shifted

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..core.job import Job
 from ..core.report import Report
+from ..core.tables import Table
 from ..errors import ResampleValueError
 from ..frames.base import Name, require_columns
 from ..frames.groups import Groups
@@ -15,10 +17,21 @@ from ..kernels.draws import drawn_rows
 from ..kernels.jit import Ints
 from ..kernels.layout import Batch, Cells, sizes_of
 from ..kernels.segments import positions
+from ..runtime.costs_bootjob import NS
 from ..runtime.limits import require_memory, require_time
 from ..runtime.scheduler import Runner, plan
 
-_DRAW_NS = 15.0
+_BYTES_PER_KEPT_ROW = 80  # its numbers and their working copies, besides the row itself
+_BYTES_PER_DRAW = 32.0  # while the draws of one sample are counted
+
+
+@dataclass(frozen=True)
+class _Drawn(Table):
+    """A row for each input row that a sample holds."""
+
+    row: Ints  # its position in the input
+    replicate: Ints  # from 1
+    hits: Ints  # how often it was drawn
 
 
 @dataclass(frozen=True)
@@ -36,43 +49,68 @@ class Samples(Job):
 
     def check(self, present: Sequence[Name]) -> None:
         require_columns([*self.common.by, *present], present)
-        for name in set(self.outputs) & set(present):
-            raise ResampleValueError(
-                f"The frame already has a column {name!r}, which samples() adds. Rename it."
-            )
+        for name in self.outputs:
+            if name in present:
+                raise ResampleValueError(
+                    f"The frame already has a column {name!r}, which samples() adds. Rename it."
+                )
 
     def run(self, groups: Groups, runner: Runner) -> Report:
-        m, sizes, every = self.common.n_resamples, sizes_of(groups.offsets), np.arange(groups.count)
-        n = sizes if self.sample_size is None else np.full(groups.count, self.sample_size)
-        if not self.replace and (n > sizes).any():
-            short = int((n > sizes).argmax())
+        every = np.arange(groups.count)
+        draws = self._draws(groups)
+        self._require_affordable(groups, draws)
+        cells = Cells(
+            bounds=np.arange(groups.count + 1),
+            offsets=groups.offsets,
+            draws=draws,
+            kinds=np.zeros_like(draws),
+            keys=groups.streams(self.common.seed),
+        )
+        input_rows = groups.arrange(np.arange(groups.frame.height))
+        batches, costs = plan(every, 0, self.common.n_resamples, NS.sample_draw * draws, draws)
+        parts = runner.run(partial(self._draw, cells, input_rows), batches, costs)
+        nothing = np.empty(0, np.int64)
+        drawn = _Drawn.stack([_Drawn(nothing, nothing, nothing), *parts])
+        return Report(every, {"Replicate": drawn.replicate, "NumberHits": drawn.hits}, rows=drawn.row)
+
+    def _draws(self, groups: Groups) -> Ints:
+        """The size of each group's samples."""
+        sizes = sizes_of(groups.offsets)
+        if self.sample_size is None:
+            return sizes
+        too_small = sizes < self.sample_size
+        if not self.replace and too_small.any():
+            group = int(too_small.argmax())
             raise ResampleValueError(
-                f"sample_size={n[short]:,} is more than the {sizes[short]:,} rows of {groups.describe(short)}. "
-                "Lower it, or pass replace=True."
+                f"sample_size={self.sample_size:,} is more than the {sizes[group]:,} rows of "
+                f"{groups.describe(group)}. Lower it, or pass replace=True."
             )
-        kept = float(m) * (-sizes * np.expm1(-n / sizes) if self.replace else n).sum()
-        needed = kept * (80 + groups.frame.row_bytes) + 32.0 * n.max(initial=0)
+        return np.full(groups.count, self.sample_size)
+
+    def _require_affordable(self, groups: Groups, draws: Ints) -> None:
+        m = self.common.n_resamples
+        sizes = sizes_of(groups.offsets)
+        # With replacement, n draws from N rows hit about N (1 - exp(-n/N)) different ones.
+        distinct = -sizes * np.expm1(-draws / sizes) if self.replace else draws
+        kept = float(m) * distinct.sum()
+        needed = kept * (_BYTES_PER_KEPT_ROW + groups.frame.row_bytes) + _BYTES_PER_DRAW * draws.max(
+            initial=0
+        )
         instead = "Lower n_resamples or sample_size, or give bootstrap() a callable: it keeps no samples."
         require_memory(needed, f"About {kept:,.0f} sampled rows", instead)
-        require_time(_DRAW_NS * m * n.sum(dtype=float), f"{m:,} samples of this size", instead)
-        cells = Cells(np.arange(groups.count + 1), groups.offsets, n, 0 * n, groups.streams(self.common.seed))
-        input_row, height = groups.arrange(np.arange(groups.frame.height)), groups.frame.height
+        require_time(NS.sample_draw * m * draws.sum(dtype=float), f"{m:,} samples of this size", instead)
 
-        def work(batch: Batch) -> Ints:
-            each = batch.spread(n)
-            rows = np.empty(each.sum(), np.int64)
-            (drawn_rows.with_replacement if self.replace else drawn_rows.without_replacement)(
-                cells, batch, rows
-            )
-            drawn, hits = np.unique(
-                np.repeat(np.arange(batch.size) * height, each) + rows, return_counts=True
-            )
-            replicate = np.repeat(batch.first, sizes_of(batch.offsets)) + positions(batch.offsets)
-            return np.stack([input_row[drawn % height], replicate[drawn // height] + 1, hits])
-
-        parts = runner.run(work, *plan(every, 0, m, n.astype(float) * _DRAW_NS, n))
-        rows, replicate, hits = np.concatenate([np.empty((3, 0), np.int64), *parts], axis=1)
-        return Report(every, {"Replicate": replicate, "NumberHits": hits}, rows=rows)
+    def _draw(self, cells: Cells, input_rows: Ints, batch: Batch) -> _Drawn:
+        draws = batch.spread(cells.draws)  # of each sample
+        rows = np.empty(draws.sum(), np.int64)
+        fill = drawn_rows.with_replacement if self.replace else drawn_rows.without_replacement
+        fill(cells, batch, rows)
+        # One code for each pair of a sample and a row, so that one sort counts them all.
+        height = len(input_rows)
+        codes, hits = np.unique(np.repeat(np.arange(batch.size) * height, draws) + rows, return_counts=True)
+        sample, row = np.divmod(codes, height)
+        replicates = np.repeat(batch.first, sizes_of(batch.offsets)) + positions(batch.offsets)
+        return _Drawn(input_rows[row], replicates[sample] + 1, hits)
 
     def lead(self, report: Report, groups: Groups) -> dict[Name, Any]:
         return groups.frame.whole_rows(report.rows, self.common.by)

@@ -6,15 +6,28 @@ import numpy as np
 
 from ..core.notes import Remarks
 from ..core.report import Report
-from ..core.tables import text_column
-from ..core.untyped import Table, join
-from ..frames.base import Text
+from ..core.tables import PlacedTable, Places, text_column
+from ..frames.base import Column, Text
 from ..frames.groups import Groups
+from ..kernels.jit import Array, Ints
 from ..kernels.segments import owners
 from ..runtime.scheduler import Runner
 from . import leave_one_out
-from .job import Bootstrap, Prepared, placed
+from .job import Bootstrap
+from .leave_one_out import Lacking
 from .percentiles import tail_levels
+from .steps.prepare import Prepared
+
+_DETAILS = ("num_bsmps", "method", "seed", "note")
+
+
+@dataclass(frozen=True)
+class _Observations(PlacedTable):
+    """A row for each observation."""
+
+    row: Ints  # its position in the input
+    lacking: Lacking
+    note: Array  # text or None
 
 
 @dataclass(frozen=True)
@@ -23,46 +36,58 @@ class JackknifeAfter(Bootstrap):
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        details = ("num_bsmps", "method", "seed", "note") * self.common.details
+        details = _DETAILS if self.common.details else ()
         return (*self.if_listed("bootvar"), "row", *self.summary, *details)
 
-    def _rows(self, prepared: Prepared) -> Table:
-        contrast, levels = prepared.contrast, tail_levels(self.options.confidence)
-        design, usable = contrast.estimator.design, np.flatnonzero(prepared.notes.usable).tolist()
-        if self.options.method == "exact":
-            found = leave_one_out.exact(contrast.estimator, usable, levels, prepared.describe)
-        else:
-            found = leave_one_out.sampled(contrast, usable, levels, self.common.n_resamples)
-        group, row = owners(design.rows.offsets) >> contrast.two_arms, design.rows.row
-        order = np.lexsort((row, group))
-        numbers, note = found[design.row_slots[order]], prepared.notes.text[group[order]]
-        note[prepared.notes.usable[group[order]] & (numbers[:, 4] == 0)] = (
-            "no usable replicate lacks this row"
-        )
-        return {"group": group[order], "row": row[order], "numbers": numbers, "note": note}
-
     def run(self, groups: Groups, runner: Runner) -> Report:
-        tables, said = [], []
+        parts = []
+        said = []
         input_rows = groups.arrange(np.arange(groups.frame.height))
-        for at, sample in enumerate(self.samples(groups, runner, row=input_rows)):
-            for prepared in self.prepare(*sample, groups, runner):
-                tables.append(placed(self._rows(prepared), at, prepared.groups))
-                said.append(prepared.notes.remarks(prepared.groups))
-        table = join(tables)
-        size, numbers = len(table["row"]), table["numbers"]
-        columns = self.labels(table) | dict(
-            zip(self.summary, numbers.T), row=table["row"], note=text_column(table["note"])
-        )
-        columns |= {
-            "num_bsmps": numbers[:, 4].astype(np.int64),
+        for sample in self.prepared(groups, runner, extra={"row": input_rows}):
+            parts.append(self._observations(sample))
+            said.append(sample.estimates.remarks())
+        table = _Observations.join(parts)
+        remarks = Remarks.stack(said)
+        return Report(table.places.group, self._result_columns(table), remarks, _cautions(table, remarks))
+
+    def _by_slot(self, sample: Prepared) -> Lacking:
+        levels = tail_levels(self.options.confidence)
+        usable = np.flatnonzero(sample.estimates.notes.usable).tolist()
+        if self.options.method == "exact":
+            return leave_one_out.exact(sample.contrast.estimator, usable, levels, sample.describe)
+        return leave_one_out.sampled(sample.contrast, usable, levels, self.common.n_resamples)
+
+    def _observations(self, sample: Prepared) -> _Observations:
+        """Each gets the summary of its slot, which the rows of a cluster share."""
+        by_slot = self._by_slot(sample)
+        estimates = sample.estimates
+        design = sample.contrast.estimator.design
+        group_of_row = sample.contrast.group_of(owners(design.rows.offsets))
+        order = np.lexsort((design.rows.row, group_of_row))
+        group = group_of_row[order]
+        lacking = by_slot.take(design.row_slots[order])
+        note = estimates.notes.text[group]
+        note[estimates.notes.usable[group] & (lacking.count == 0)] = "no usable replicate lacks this row"
+        places = Places.of(estimates.groups[group], estimates.column)
+        return _Observations(places, design.rows.row[order], lacking, note)
+
+    def _result_columns(self, table: _Observations) -> dict[str, Column]:
+        lacking = table.lacking
+        size = len(table.row)
+        columns = self.labels(table.places)
+        columns.update(zip(self.summary, (lacking.mean, lacking.deviation, lacking.lower, lacking.upper)))
+        return columns | {
+            "row": table.row,
+            "num_bsmps": lacking.count,
             "method": Text([self.options.method], np.zeros(size, np.int64)),
             "seed": self.seeds(size, self.options.method),
+            "note": text_column(table.note),
         }
-        remarks = Remarks.stack(said)
-        report = Report(table["group"], columns, remarks)
-        never = (numbers[:, 4] == 0) & ~np.isin(table["group"], remarks.group[~remarks.usable])
-        if never.any():
-            report.cautions.append(
-                f"{never.sum():,} rows are in every usable replicate, so their results are null."
-            )
-        return report
+
+
+def _cautions(table: _Observations, remarks: Remarks) -> list[str]:
+    in_unusable_group = np.isin(table.places.group, remarks.group[~remarks.usable])
+    never_lacking = (table.lacking.count == 0) & ~in_unusable_group
+    if not never_lacking.any():
+        return []
+    return [f"{never_lacking.sum():,} rows are in every usable replicate, so their results are null."]

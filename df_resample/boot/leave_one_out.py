@@ -1,90 +1,142 @@
-"""For each slot, a summary of the replicates that lack it: mean, deviation, two percentiles and count."""
+"""For each slot, a summary of the replicates that lack it (Efron 1992)."""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
+from typing import Self
 
 import numpy as np
 
 from ..core.exhaustive import Weighted
-from ..kernels.jit import Array, Floats, Words
+from ..core.tables import Table
+from ..kernels.jit import Array, Floats, Ints, Words
 from ..kernels.layout import Batch, sizes_of
 from ..kernels.segments import owners
+from ..runtime.costs_bootjob import NS
 from ..runtime.limits import require_memory, require_reach
-from ..runtime.scheduler import BUFFER, Source
+from ..runtime.scheduler import BUFFER, Runner, Source
 from .contrast import Contrast
 from .exact.resamples import Compositions, Exact
 from .intervals import Distributions, Sampled
 from .statistics.estimator import Estimator
-from .summary import defined
+from .summary import Description, defined
 
 Levels = tuple[Fraction, Fraction]
 
-
-def _blank(estimator: Estimator) -> Floats:
-    return np.tile([np.nan, np.nan, np.nan, np.nan, 0], (len(estimator.design.labels), 1))
-
-
-def _summary(found: Distributions, levels: Levels, size: int) -> Floats:
-    return np.column_stack([found.mean, found.deviation, found.percentiles(levels), size - found.undefined])
+_MOST_EXACT_SLOTS = 64  # a tour marks the drawn slots in the bits of one word
+_TOUR_PASSES = 2
+_SLOTS_PER_BYTE = 8
+_BYTES_PER_MARK = 2 / _SLOTS_PER_BYTE  # a bit, and its copy when the batches are joined
+_BYTES_PER_REPLICATE = 48  # its value, and working copies of it
 
 
-def exact(estimator: Estimator, units: list[int], levels: Levels, describe: Callable[[int], str]) -> Floats:
-    """One tour feeds every slot's distribution."""
-    out, tours = _blank(estimator), [Compositions(estimator, unit, merge_ties=False) for unit in units]
+@dataclass(frozen=True)
+class Lacking(Description):
+    """A row for each slot."""
+
+    count: Ints  # the defined replicates that lack it
+
+    @classmethod
+    def blank(cls, slots: int) -> Self:
+        mean, deviation, lower, upper = np.full((4, slots), np.nan)
+        return cls(mean, deviation, lower, upper, count=np.zeros(slots, np.int64))
+
+    @classmethod
+    def of(cls, found: Distributions, levels: Levels, replicates: int) -> Self:
+        """From distributions in which a replicate that holds the slot is undefined."""
+        lower, upper = found.percentiles(levels).T
+        count = (replicates - found.undefined).astype(np.int64)
+        return cls(found.mean, found.deviation, lower, upper, count)
+
+
+def exact(estimator: Estimator, units: list[int], levels: Levels, describe: Callable[[int], str]) -> Lacking:
+    """One tour of a unit's compositions feeds the distributions of all its slots."""
+    runner = estimator.runner
+    tours = [Compositions(estimator, unit, merge_ties=False) for unit in units]
     for tour in tours:
-        each = 2 * (tour.cost + 8 * len(tour.slots)) if len(tour.slots) <= 64 else math.inf  # a bit for each
+        where = partial(describe, tour.unit)
         require_reach(
-            tour.log_size, each, "compositions", lambda: describe(tour.unit), 'Use method="monte_carlo".'
+            tour.log_size, _composition_cost(tour), "compositions", where, 'Use method="monte_carlo".'
         )
+    out = Lacking.blank(len(estimator.design.labels))
     for tour in tours:
-
-        def split(
-            values: Floats, weights: Floats, drawn: Words, slots: int = len(tour.slots)
-        ) -> list[Weighted]:
-            flat = defined(values[:, 0])
-            return [(np.where(drawn & np.uint64(1 << slot), np.nan, flat), weights) for slot in range(slots)]
-
-        out[tour.slots] = _summary(
-            Exact(tour.tour(split, estimator.runner), estimator.runner), levels, tour.size
-        )
+        split = partial(_split_by_slot, len(tour.slots))
+        out.put(tour.slots, Lacking.of(Exact(tour.tour(split, runner), runner), levels, tour.size))
     return out
 
 
-def sampled(contrast: Contrast, groups: list[int], levels: Levels, m: int) -> Floats:
+def _composition_cost(tour: Compositions) -> float:
+    slots = len(tour.slots)
+    if slots > _MOST_EXACT_SLOTS:
+        return math.inf
+    return _TOUR_PASSES * (tour.cost + NS.leave_one_out_exact_slot * slots)
+
+
+def _split_by_slot(slots: int, values: Floats, weights: Floats, drawn: Words) -> list[Weighted]:
+    """For each slot, the values, with NaN for those of the compositions that hold it."""
+    statistic = defined(values[:, 0])
+    return [(np.where(drawn & np.uint64(1 << slot), np.nan, statistic), weights) for slot in range(slots)]
+
+
+@dataclass(frozen=True)
+class _Marked(Table):
+    """Replicates of one group."""
+
+    values: Floats
+    marks: Array  # a row of bytes for each, with a bit set for each slot that it holds
+
+
+def sampled(contrast: Contrast, groups: list[int], levels: Levels, m: int) -> Lacking:
     """Each replicate leaves a bit for each slot of its group."""
-    estimator, runner, arms = contrast.estimator, contrast.estimator.runner, 1 + contrast.two_arms
-    out, listed, ends = _blank(estimator), estimator.listed(), estimator.design.unit_offsets[::arms]
-    sizes = sizes_of(ends)
-    require_memory(m * (sizes.max(initial=0) / 4 + 48), "The replicates' rows", "Lower n_resamples.")
-
-    def draw(batch: Batch) -> tuple[Floats, Array]:
-        group, values = batch.units[0], []
-        present = np.zeros((batch.size, sizes[group]), bool)
-        for arm in range(arms):
-            part = batch._replace(units=arms * batch.units + arm)
-            slots, offsets = estimator.sampling.draw_slots(part)
-            present[owners(offsets), slots - ends[group]] = True
-            values.append(estimator.evaluate(part.owners, slots, offsets))
-        return (contrast.combine(*values) if contrast.two_arms else values[0])[:, 0], np.packbits(
-            present, axis=1
-        )
-
+    estimator = contrast.estimator
+    runner = estimator.runner
+    out = Lacking.blank(len(estimator.design.labels))
+    listed = estimator.listed()
+    ends = estimator.design.unit_offsets[:: contrast.units_per_group]  # of each group's slots
+    slots = sizes_of(ends)
+    needed = m * (slots.max(initial=0) * _BYTES_PER_MARK + _BYTES_PER_REPLICATE)
+    require_memory(needed, "The replicates' rows", "Lower n_resamples.")
     source = Source(
-        draw, contrast.per_group(listed.costs) + 10.0 * sizes, contrast.per_group(listed.widths) + sizes // 8
+        draw=partial(_draw_marked, contrast, ends),
+        costs=contrast.per_group(listed.costs) + NS.leave_one_out_mark * slots,
+        widths=contrast.per_group(listed.widths) + slots // _SLOTS_PER_BYTE,
     )
-    runner.expect(source.require_affordable(np.array(groups, int), m).costs[groups].sum() * m)
-    step = max(BUFFER // (8 * m), 1)
+    source.require_affordable(np.array(groups, int), m)
+    runner.expect(source.costs[groups].sum() * m)
     for group in groups:
-        values, bits = (
-            np.concatenate(each) for each in zip(*runner.run(draw, *source.plan(np.array([group]), 0, m)))
-        )
-        defined(values)
-
-        def work(top: int, values: Floats = values, bits: Array = bits) -> Floats:
-            present = np.unpackbits(bits[:, top : top + step], axis=1).T
-            return _summary(Sampled(np.ascontiguousarray(np.where(present, np.nan, values))), levels, m)
-
-        found = runner.run(work, range(0, bits.shape[1], step), 80.0 * m * min(step, bits.shape[1]))
-        out[ends[group] : ends[group + 1]] = np.concatenate(found)[: sizes[group]]
+        replicates = _Marked.stack(runner.run(source.draw, *source.plan(np.array([group]), 0, m)))
+        found = _summarize_marked(replicates, levels, runner)
+        without_padding = found.take(np.arange(slots[group]))
+        out.put(slice(ends[group], ends[group + 1]), without_padding)
     return out
+
+
+def _draw_marked(contrast: Contrast, ends: Ints, batch: Batch) -> _Marked:
+    """The batch is of one group."""
+    estimator = contrast.estimator
+    group = batch.units[0]
+    held = np.zeros((batch.size, ends[group + 1] - ends[group]), bool)
+    by_arm = []
+    for part in contrast.unit_batches(batch):
+        slots, offsets = estimator.sampling.draw_slots(part)
+        held[owners(offsets), slots - ends[group]] = True
+        by_arm.append(estimator.evaluate(part.owners, slots, offsets))
+    values = contrast.combine(*by_arm) if contrast.two_arms else by_arm[0]
+    return _Marked(values[:, 0], np.packbits(held, axis=1))
+
+
+def _summarize_marked(replicates: _Marked, levels: Levels, runner: Runner) -> Lacking:
+    """A row for each bit of the marks, also those that only fill the last byte."""
+    values = defined(replicates.values)
+    m, width = replicates.marks.shape
+    step = max(BUFFER // (_SLOTS_PER_BYTE * m), 1)  # the bytes of each replicate that a task unpacks
+
+    def work(first: int) -> Lacking:
+        held = np.unpackbits(replicates.marks[:, first : first + step], axis=1).T
+        without_slot = np.ascontiguousarray(np.where(held, np.nan, values))
+        return Lacking.of(Sampled(without_slot), levels, m)
+
+    cost = NS.leave_one_out_byte * m * min(step, width)
+    return Lacking.stack(runner.run(work, range(0, width, step), cost))

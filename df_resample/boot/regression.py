@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..core.untyped import Table
+from ..core.tables import Places
 from ..frames.base import Column, Text
 from .job import Bootstrap
 
@@ -13,8 +13,9 @@ class Regression(Bootstrap):
     def outputs(self) -> tuple[str, ...]:
         return ("term", *super().outputs)
 
-    def labels(self, table: Table) -> dict[str, Column]:
-        terms = ["intercept"] * self.options.statistic.intercept + [
-            str(name) for name in self.options.statistic.others
-        ]
-        return {"term": Text(terms, table["term"])}
+    def labels(self, places: Places) -> dict[str, Column]:
+        statistic = self.options.statistic
+        terms = [str(name) for name in statistic.others]
+        if statistic.intercept:
+            terms.insert(0, "intercept")
+        return {"term": Text(terms, places.part)}

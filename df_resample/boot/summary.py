@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Self
 
 import numpy as np
 
-from ..kernels.jit import Floats, Ints
+from ..core.tables import Table
+from ..kernels.jit import Array, Flags, Floats, Ints
 from .intervals import Distributions, Evidence, Sampled, limits, pivots
-
-BMEAN, BSTD, LOWER, UPPER, UNDEFINED, FELL_BACK = range(6)
 
 
 def defined(values: Floats) -> Floats:
@@ -18,34 +18,81 @@ def defined(values: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Summary:
+class Description(Table):
+    """The moments and the limits of some distributions."""
+
+    mean: Floats
+    deviation: Floats
+    lower: Floats
+    upper: Floats
+
+    def put(self, rows: Array | slice, found: Self) -> None:
+        """Overwrite these rows."""
+        for mine, theirs in zip(self._columns(), found._columns()):
+            mine[rows] = theirs
+
+
+@dataclass(frozen=True)
+class Summaries(Description):
     """Arrays have a row per group and a column per term."""
+
+    undefined: Floats  # how many replicates were left out
+    fell_back: Flags  # the interval is undefined, and percentiles stand in for it
+
+    @classmethod
+    def blank(cls, groups: int, terms: int) -> Self:
+        shape = (groups, terms)
+        mean, deviation, lower, upper = np.full((4, *shape), np.nan)
+        return cls(mean, deviation, lower, upper, undefined=np.zeros(shape), fell_back=np.zeros(shape, bool))
+
+
+@dataclass(frozen=True)
+class Summarizer:
+    """What an interval needs besides the replicates. Arrays have a row per group and a column per term."""
 
     interval: str
     confidence: Fraction
     estimate: Floats
-    variance: Floats | None
-    acceleration: Floats | None = None
-    magnitude: Floats | None = None
+    variance: Floats | None  # for the studentized interval
+    acceleration: Floats | None = None  # for BCa
+    magnitude: Floats | None = None  # for BCa
 
-    def of(self, groups: Ints, found: Distributions, studentized: Distributions | None) -> Floats:
-        """The six numbers above, for each term of these groups."""
-        extras = (
-            None if each is None else each[groups].ravel()
-            for each in (self.acceleration, self.magnitude, self.variance)
+    def of(self, groups: Ints, found: Distributions, studentized: Distributions | None) -> Summaries:
+        """From a distribution for each term of these groups."""
+
+        def flat(per_group: Floats | None) -> Floats | None:
+            return None if per_group is None else per_group[groups].ravel()
+
+        evidence = Evidence(
+            estimate=self.estimate[groups].ravel(),
+            acceleration=flat(self.acceleration),
+            magnitude=flat(self.magnitude),
+            variance=flat(self.variance),
+            pivots=studentized,
         )
-        acceleration, magnitude, variance = extras
-        evidence = Evidence(self.estimate[groups].ravel(), acceleration, magnitude, variance, studentized)
         ends, fell_back = limits(self.interval, self.confidence, found, evidence)
-        table = np.column_stack([found.mean, found.deviation, ends, found.undefined, fell_back])
-        return table.reshape(len(groups), self.estimate.shape[1], 6)
+        lower, upper = ends.T
+        shape = (len(groups), self.estimate.shape[1])
+        return Summaries(
+            mean=found.mean.reshape(shape),
+            deviation=found.deviation.reshape(shape),
+            lower=lower.reshape(shape),
+            upper=upper.reshape(shape),
+            undefined=found.undefined.reshape(shape),
+            fell_back=fell_back.reshape(shape),
+        )
 
-    def of_replicates(self, groups: Ints, replicates: Floats) -> Floats:
+    def of_replicates(self, groups: Ints, replicates: Floats) -> Summaries:
         """From an array of groups × replicates × values, which is overwritten."""
-        terms, m = self.estimate.shape[1], replicates.shape[1]
-        values = defined(np.ascontiguousarray(replicates[..., :terms].transpose(0, 2, 1)).reshape(-1, m))
+        terms = self.estimate.shape[1]
+        m = replicates.shape[1]
+        by_term = replicates.transpose(0, 2, 1)
+        values = defined(np.ascontiguousarray(by_term[:, :terms]).reshape(-1, m))
         studentized = None
         if self.variance is not None:
-            variances = replicates[..., terms:].transpose(0, 2, 1).reshape(-1, m)
+            variances = by_term[:, terms:].reshape(-1, m)
             studentized = Sampled(pivots(values, variances, self.estimate[groups].reshape(-1, 1)))
         return self.of(groups, Sampled(values), studentized)
+
+
+Summary = Summarizer  # the name that `exact_summaries` imports

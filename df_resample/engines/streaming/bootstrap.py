@@ -1,7 +1,8 @@
 """The bootstrap of a function of sums, in one pass (Algorithm 4.8; Opdyke 2010)."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,12 +10,17 @@ from ...boot import remarks
 from ...boot.allocation import Allocation
 from ...boot.blocks import Balance
 from ...boot.contrast import combine
-from ...boot.job import Bootstrap, Shown, placed
+from ...boot.job import Bootstrap
 from ...boot.statistics.estimator import Sampling
 from ...boot.statistics.formulas import Formula
 from ...boot.statistics.scaling import Scaling
 from ...boot.statistics.sums import Finish, SumsEstimator
+from ...boot.steps import long_form
+from ...boot.steps.prepare import allocate
+from ...boot.steps.read import read_samples
+from ...boot.steps.result import Counts, Estimates
 from ...core.design import Design
+from ...core.reader import Reader
 from ...core.report import Report
 from ...core.request import Layout
 from ...core.samplers import DrawSums
@@ -26,10 +32,20 @@ from ...kernels.draws import boot_products
 from ...kernels.jit import Flags, Floats, Ints, readonly
 from ...kernels.layout import Batch, Cells
 from ...kernels.segments import fold
+from ...runtime.costs_bootjob import NS
 from ...runtime.scheduler import Runner
 from .census import Reading
 from .passes import Column, OnePass, Plan, Segments, add_by
 from .pools import Partial, Pools, Sampler
+
+_SUMS_AT_ONCE = 8  # that the kernel of products adds in one step
+
+
+class _Resampled(NamedTuple):
+    """One value column of all the groups."""
+
+    estimates: Estimates
+    replicates: Floats  # groups × replicates × values
 
 
 def _present(segments: Segments, sizes: Ints) -> Flags:
@@ -39,30 +55,42 @@ def _present(segments: Segments, sizes: Ints) -> Flags:
 def _balance(segments: Segments, sizes: Ints) -> Balance:
     """Its entries are the segments that are present."""
     present = _present(segments, sizes)
-    entries = (each[present] for each in (segments.group, segments.stratum, segments.role, sizes))
-    return Balance(len(segments.streams), *entries)
+    return Balance(
+        len(segments.streams),
+        segments.group[present],
+        segments.stratum[present],
+        segments.role[present],
+        sizes[present],
+    )
 
 
 class OnePassBootstrap(OnePass):
-    job: Bootstrap
     with_replacement = True
 
     def __init__(self, job: Bootstrap) -> None:
         super().__init__(job, job.layout)
-        if not job.options.statistic.is_of_sums or job.options.interval == "bca":
+        self._common = job.common
+        self._values = job.values
+        self._options = job.options
+        self._statistic = job.options.statistic
+        self._results = job.results
+        self._is_studentized = job.options.interval == "studentized"
+        self._is_balanced = job.layout.arm is not None and bool(job.layout.strata)
+        self._arms = 1 if job.layout.arm is None else 2
+        self._require_supported()
+        no_rows = Rows(np.zeros(1, np.int64), dict.fromkeys(self._statistic.roles, readonly(np.empty(0))))
+        self.width = Finish(self._statistic.formula_for(no_rows, Runner(1)), self._is_studentized).width
+
+    def _require_supported(self) -> None:
+        if not self._statistic.is_of_sums or self._options.interval == "bca":
             raise ResampleValueError(
                 'method="one_pass" adds up sums, so it serves "mean", "sum", "std", "var", "ratio", "corr", '
                 '"weighted_mean" and regressions, with any interval but "bca". Use method="monte_carlo".'
             )
-        if job.options.interval == "studentized" and job.layout.strata:
+        if self._is_studentized and self.layout.strata:
             raise ResampleValueError(
                 'With strata=, method="one_pass" has no studentized interval. Use method="monte_carlo".'
             )
-        self._is_balanced = job.layout.arm is not None and bool(job.layout.strata)
-        nothing = Rows(
-            np.zeros(1, np.int64), dict.fromkeys(job.options.statistic.roles, readonly(np.empty(0)))
-        )
-        self.width = self._finish(job.options.statistic.formula_for(nothing, Runner(1))).width
 
     def _formula(self, column: Column, units: Ints | slice = slice(None)) -> Formula:
         scalings = {
@@ -70,21 +98,18 @@ class OnePassBootstrap(OnePass):
             for role, survey in column.surveys.items()
         }
         triangles = None if column.triangles is None else column.triangles.take(units)
-        return self.job.options.statistic.formula(scalings, triangles)
-
-    def _finish(self, formula: Formula) -> Finish:
-        return Finish(formula, self.job.options.interval == "studentized")
+        return self._statistic.formula(scalings, triangles)
 
     def read(self, segments: Groups, runner: Runner) -> Iterable[Reading]:
-        for rows, missing, _ in replace(self.job, layout=Layout()).samples(segments, runner):
-            yield Reading(
-                replace(rows, columns={role: rows[role] for role in self.job.options.statistic.roles}),
-                missing,
-                self.job.options.statistic.regressors,
-            )
+        reader = Reader(
+            segments, Layout(), self._common.nan_policy, runner
+        )  # a segment has one arm and stratum
+        for sample in read_samples(reader, self._values, self._statistic, runner):
+            rows = replace(sample.rows, columns={role: sample.rows[role] for role in self._statistic.roles})
+            yield Reading(rows, sample.missing, self._statistic.regressors)
 
     def _allocation(self, bounds: Ints, sizes: Ints) -> Allocation:
-        return self.job.allocation(bounds, sizes, np.ones(len(bounds) - 1, bool))
+        return allocate(self._options, self.layout, bounds, sizes, corrected=np.ones(len(bounds) - 1, bool))
 
     def draws(self, bounds: Ints, sizes: Ints, treated: Ints) -> Ints:
         return self._allocation(bounds, sizes).draws
@@ -110,72 +135,94 @@ class OnePassBootstrap(OnePass):
         return self._own_weights(segments, sizes, pools) * self._allocation(pools.bounds, pools.sizes).boosts
 
     def sampler(self, column: Column, reading: Reading, runner: Runner) -> Callable[[Cells, Ints], Sampler]:
+        rows = reading.rows
+
         def setup(cells: Cells, units: Ints) -> Sampler:
-            formula, design = self._formula(column, units), Design.of(reading.rows, cells.keys)
-            whole = Allocation.plain(design.bounds, reading.rows.sizes)
-            batch = SumsEstimator(
-                Sampling(design, runner, whole, self.job.options.interval == "studentized"), formula
-            )
-            if not batch.is_linear:
-                costs = (cells.draws + 0.1 * reading.rows.sizes) * (1 + self.width // 8)
+            formula = self._formula(column, units)
+            design = Design.of(rows, cells.keys)
+            whole = Allocation.plain(design.bounds, rows.sizes)
+            estimator = SumsEstimator(Sampling(design, runner, whole, self._is_studentized), formula)
+            if not estimator.is_linear:
+                steps = 1 + self.width // _SUMS_AT_ONCE
+                step_costs = NS.one_pass_products_draw * cells.draws + NS.one_pass_products_row * rows.sizes
                 return Sampler(
-                    lambda some: boot_products.blocked(*batch.table, cells, some), costs, batch.totals
+                    lambda batch: boot_products.blocked(*estimator.table, cells, batch),
+                    step_costs * steps,
+                    estimator.totals,
                 )
             sums = DrawSums(
-                reading.rows.x,
-                formula.x.centre,
-                cells,
-                self.job.common.n_resamples,
-                runner,
-                shared_out=True,
+                rows.x, formula.x.centre, cells, self._common.n_resamples, runner, shared_out=True
             )
 
-            def draw(some: Batch) -> Floats:
-                return np.column_stack([some.shares, sums(some) / some.spread(formula.x.scale)])
+            def draw(batch: Batch) -> Floats:
+                return np.column_stack([batch.shares, sums(batch) / batch.spread(formula.x.scale)])
 
-            return Sampler(draw, sums.costs, batch.totals)
+            return Sampler(draw, sums.costs, estimator.totals)
 
         return setup
 
     def report(self, plan: Plan, partials: Sequence[Partial], runner: Runner) -> Report:
-        job, m, arms = self.job, self.job.common.n_resamples, 1 + (self.layout.arm is not None)
-        tables, shown = [], []
+        columns = (self._resampled(plan, at, partial) for at, partial in enumerate(partials))
+        if self._common.distribution:
+            return self._distributions(columns)
+        return self._summaries(columns)
+
+    def _summaries(self, columns: Iterator[_Resampled]) -> Report:
+        parts = []
+        for estimates, replicates in columns:
+            usable = np.flatnonzero(estimates.notes.usable)
+            found = estimates.summarizer(self._options).of_replicates(usable, replicates[usable])
+            resamples = np.full(len(estimates.groups), self._common.n_resamples)
+            parts.append(self._results.rows(estimates, [found], resamples))
+        return self._results.of_summaries(parts)
+
+    def _distributions(self, columns: Iterator[_Resampled]) -> Report:
+        parts = []
+        said = []
+        for estimates, replicates in columns:
+            usable = np.flatnonzero(estimates.notes.usable)
+            parts.append(long_form.of_draws(replicates[usable, :, : estimates.terms], usable, estimates))
+            said.append(estimates.remarks())
+        return self._results.of_replicates(parts, said)
+
+    def _resampled(self, plan: Plan, at: int, partial: Partial) -> _Resampled:
+        """Turn the sums of value column `at` into its estimates and its replicates."""
+        m = self._common.n_resamples
+        column = plan.columns[at]
+        pools = column.pools
+        finish = Finish(self._formula(column), self._is_studentized)
+        terms = finish.formula.terms
+        segment_rows = plan.census.tallies[at].surveys["x"].size
+        allocation = self._allocation(pools.bounds, pools.sizes)
+        unit_rows = fold(np.add, pools.sizes, pools.bounds)
+        unit_draws = fold(np.add, allocation.nominal, pools.bounds)
+        units = np.arange(len(unit_rows))
+
+        pool_totals = add_by(pools.of_segment, partial.totals, len(pools.sizes))
+        weighted_totals = pool_totals * self._own_weights(plan.segments, segment_rows, pools)[:, None]
+        estimate = finish(fold(np.add, weighted_totals, pools.bounds), units, unit_rows)
+        replicates = finish(
+            partial.sums.reshape(-1, self.width), np.repeat(units, m), np.repeat(unit_draws, m)
+        )
+        replicates = replicates.reshape(len(units), m, estimate.shape[1])
+        if self._arms == 2:
+            estimate = combine(estimate[::2], estimate[1::2], terms)
+            replicates = combine(replicates[::2], replicates[1::2], terms)
+
+        if self._is_balanced:
+            balance = _balance(plan.segments, segment_rows)
+            arm_rows = balance.arm_rows
+            notes = remarks.of_blocks(balance, reweighted=True)
+        else:
+            arm_rows = unit_rows.reshape(-1, self._arms)
+            notes = remarks.of_arms(arm_rows)
+        remarks.add_cells(notes, pools.bounds[:: self._arms], allocation, self.layout)
+        remarks.reject_undefined(notes, estimate[:, :terms], self._statistic)
+
+        counts = Counts(
+            n_obs=arm_rows.sum(axis=1),
+            n_missing=column.missing,
+            bsmp_size=unit_draws.reshape(-1, self._arms).sum(axis=1),
+        )
         groups = np.arange(len(plan.segments.streams))
-        for at, (column, partial) in enumerate(zip(plan.columns, partials)):
-            pools, finish = column.pools, self._finish(self._formula(column))
-            rows = plan.census.tallies[at].surveys["x"].size  # of each segment
-            allocation = self._allocation(pools.bounds, pools.sizes)
-            sizes, draws = (fold(np.add, each, pools.bounds) for each in (pools.sizes, allocation.nominal))
-            units, terms = np.arange(len(sizes)), finish.formula.terms
-            totals = add_by(pools.of_segment, partial.totals, len(pools.sizes))
-            totals = fold(
-                np.add, totals * self._own_weights(plan.segments, rows, pools)[:, None], pools.bounds
-            )
-            estimate = finish(totals, units, sizes)
-            values = finish(partial.sums.reshape(-1, self.width), np.repeat(units, m), np.repeat(draws, m))
-            values = values.reshape(len(units), m, estimate.shape[1])
-            if arms == 2:
-                estimate, values = (combine(each[::2], each[1::2], terms) for each in (estimate, values))
-            if self._is_balanced:
-                balance = _balance(plan.segments, rows)
-                notes, arm_rows = remarks.of_blocks(balance, reweighted=True), balance.arm_rows
-            else:
-                arm_rows = sizes.reshape(-1, arms)
-                notes = remarks.of_arms(arm_rows)
-            remarks.add_cells(notes, pools.bounds[::arms], allocation, self.layout)
-            job.reject_undefined(estimate[:, :terms], notes)
-            usable = np.flatnonzero(notes.usable)
-            if job.common.distribution:
-                table = job.long_form(values[usable, :, :terms], usable, estimate)
-                shown.append(Shown(placed(table, at, groups), groups, notes))
-                continue
-            summary = job.summarizer(estimate, terms)
-            found = summary.of_replicates(usable, values[usable])
-            table = {
-                "n_obs": arm_rows.sum(axis=1),
-                "n_missing": column.missing,
-                "bsmp_size": draws.reshape(-1, arms).sum(axis=1),
-            }
-            table = job.tabulate(found, summary.estimate, np.full(len(estimate), m), notes, table)
-            tables.append(placed(table, at, groups))
-        return job.show(shown) if shown else job.report(tables)
+        return _Resampled(Estimates(at, groups, estimate, terms, counts, notes), replicates)

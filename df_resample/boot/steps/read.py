@@ -1,0 +1,43 @@
+"""Reading the columns that a statistic needs."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from ...core.reader import Reader
+from ...errors import ResampleValueError
+from ...frames.base import Name
+from ...frames.rows import Rows, read_values
+from ...kernels.jit import Array, Ints
+from ...kernels.segments import owners
+from ...runtime.scheduler import Runner
+from ..statistics.catalogue import Statistic
+
+
+class ColumnSample(NamedTuple):
+    """One value column of all the groups."""
+
+    column: int  # which of the value columns
+    rows: Rows  # the complete ones
+    missing: Ints  # per group, the rows left out for a missing value
+    rounded: bool  # some values have more digits than their floats
+
+
+def read_samples(
+    reader: Reader,
+    names: Sequence[Name],
+    statistic: Statistic,
+    runner: Runner,
+    extra: Mapping[str, Array] | None = None,
+) -> Iterator[ColumnSample]:
+    """One value column at a time. `extra` holds further columns for its rows, by role."""
+    groups = reader.groups
+    other_roles = statistic.roles[1:]
+    others = [read_values(groups, name, role, runner) for name, role in zip(statistic.others, other_roles)]
+    for column, name in enumerate(names):
+        values = read_values(groups, name, "x", runner)
+        rows, missing = reader.sample(values, *others, extra=extra)
+        reader.require_whole_clusters(rows, groups.describe, in_one_arm=False)
+        if statistic.name == "weighted_mean" and (rows.y < 0).any():
+            where = groups.describe(owners(rows.offsets)[rows.y.argmin()])
+            raise ResampleValueError(f"Column {others[0].name!r} holds a negative weight in {where}.")
+        yield ColumnSample(column, rows, missing, values.rounded)
