@@ -107,7 +107,7 @@ class Contrast:
             cell_cubes = np.where(weight > 0, weight**3 * fold(np.add, squares * influence, offsets), 0)
             if self.two_arms:
                 is_control = unit % 2 == CONTROL  # its statistic is subtracted, and so are its influences
-                cell_cubes = np.where(is_control[:, None] & (weight > 0), -cell_cubes, cell_cubes)
+                cell_cubes[is_control] = -cell_cubes[is_control]
             return self._over_cells(cell_cubes) / (6 * self._over_cells(cell_squares) ** 1.5)
 
     def _over_cells(self, per_cell: Floats) -> Floats:

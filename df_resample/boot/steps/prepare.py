@@ -39,11 +39,7 @@ class _Part(NamedTuple):
     groups: Ints
     rows: Rows
     blocks: Blocks | None  # where there are arms, and strata or clusters too
-
-    @property
-    def together(self) -> bool:
-        """Whether one draw brings the rows of both arms."""
-        return self.blocks is not None and bool(self.blocks.together.any())
+    together: bool = False  # one draw brings the rows of both arms
 
 
 def allocate(options: BootOptions, layout: Layout, bounds: Ints, sizes: Ints, corrected: Flags) -> Allocation:
@@ -91,11 +87,12 @@ class Preparer:
         blocks = Blocks(rows)
         together = blocks.together
         if together.all() or not together.any():
-            return [_Part(every, rows, blocks)]
+            return [_Part(every, rows, blocks, bool(together.any()))]
         parts = []
         for some in every[together], every[~together]:
             their_rows = rows.units(some)
-            parts.append(_Part(some, their_rows, Blocks(their_rows)))
+            their_blocks = Blocks(their_rows)
+            parts.append(_Part(some, their_rows, their_blocks, bool(their_blocks.together.any())))
         return parts
 
     def _design(self, part: _Part, arms_apart: bool) -> Design:
