@@ -7,17 +7,17 @@ import numpy as np
 from ..core.design import Design
 from ..core.notes import Notes
 from ..core.reader import Reader, read_arms
-from ..core.untyped import Table
 from ..frames.groups import Groups
 from ..frames.rows import Rows
 from ..kernels.jit import Words
 from ..kernels.layout import sizes_of
 from ..kernels.segments import fold, owners, positions
 from ..runtime.scheduler import Runner
-from .job import Test, arm_sizes
+from .job import Test
 from .statistics import association, k_sample, paired, strata, two_sample
 from .statistics.labelled import Arguments, arms_as_arguments
 from .statistics.statistic import Data
+from .units import Sizes, arm_sizes
 
 _POOLED = (
     "treatment's share varies among the strata, and a callable is given the pooled arms, so its estimate "
@@ -35,16 +35,18 @@ class PermutationTest(Test):
     def arguments(self, data: Data) -> Arguments:
         return arms_as_arguments(data.design, np.full(data.design.count, 2), descending=True)
 
-    def sizes(self, design: Design, notes: Notes) -> Table:
-        table = arm_sizes(design.treated_rows, design.rows.sizes - design.treated_rows, notes)
-        treated, slots = design.cells.draws, sizes_of(design.offsets)
-        notes.reject(design.by_unit(treated * (slots - treated)) == 0, "no stratum holds both arms")
+    def sizes(self, design: Design, notes: Notes) -> Sizes:
+        rows = arm_sizes(design.treated_rows, design.rows.sizes - design.treated_rows, notes)
+        treated = design.cells.draws  # the slots of each stratum; a slot is a row or a cluster
+        controls = sizes_of(design.offsets) - treated
+        notes.reject(design.by_unit(treated * controls) == 0, "no stratum holds both arms")
         if self.layout.strata and callable(self.options.statistic):
             notes.caution(strata.shares_vary(design), _POOLED)
         if self.options.statistic == "welch_t":
-            notes.reject(table["n_psamp"] < 2, "Welch's t needs two values in each arm")
-        treated = design.by_unit(treated)
-        return table | {"n_psamp": np.minimum(treated, design.slot_counts - treated)}
+            notes.reject(rows.n_psamp < 2, "Welch's t needs two values in each arm")
+        treated_slots = design.by_unit(treated)
+        smaller_arm = np.minimum(treated_slots, design.slot_counts - treated_slots)
+        return Sizes(smaller_arm, rows.n_control, rows.n_treatment)
 
 
 @dataclass(frozen=True)
@@ -57,8 +59,9 @@ class PairedTest(Test):
     def arguments(self, data: Data) -> Arguments:
         return paired.differences_as_argument(data)
 
-    def sizes(self, design: Design, notes: Notes) -> Table:
-        return dict.fromkeys(("n_psamp", "n_control", "n_treatment"), sizes_of(design.bounds))
+    def sizes(self, design: Design, notes: Notes) -> Sizes:
+        pairs = sizes_of(design.bounds)
+        return Sizes(n_psamp=pairs, n_control=pairs, n_treatment=pairs)
 
 
 @dataclass(frozen=True)
@@ -71,20 +74,20 @@ class KSampleTest(Test):
 
     def design(self, rows: Rows, keys: Words) -> Design:
         """Number each unit's own arms from 0."""
-        unit, span = owners(rows.offsets), int(rows.arm.max(initial=0)) + 1
-        found, which = np.unique(unit * span + rows.arm, return_inverse=True)
-        return Design.of(
-            rows.having(arm=which - np.searchsorted(found, np.arange(len(keys)) * span)[unit]), keys
-        )
+        unit = owners(rows.offsets)
+        span = int(rows.arm.max(initial=0)) + 1
+        codes, overall_number = np.unique(unit * span + rows.arm, return_inverse=True)
+        first_number = np.searchsorted(codes, np.arange(len(keys)) * span)
+        return Design.of(rows.having(arm=overall_number - first_number[unit]), keys)
 
     def arguments(self, data: Data) -> Arguments:
         return arms_as_arguments(data.design, k_sample.arm_counts(data.design))
 
-    def sizes(self, design: Design, notes: Notes) -> Table:
+    def sizes(self, design: Design, notes: Notes) -> Sizes:
         arms = k_sample.arm_counts(design)
         notes.reject(arms < 2, "it has only one arm")
-        null, (_, offsets, rows) = np.full(design.count, -1), design.parts
-        return {"n_psamp": fold(np.minimum, rows, offsets), "n_control": null, "n_treatment": null}
+        smallest_arm = fold(np.minimum, design.parts.counts, design.parts.offsets)
+        return Sizes.without_arms(smallest_arm)
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,6 @@ class CorrelationTest(Test):
     def arguments(self, data: Data) -> Arguments:
         return association.columns_as_arguments(data.design)
 
-    def sizes(self, design: Design, notes: Notes) -> Table:
+    def sizes(self, design: Design, notes: Notes) -> Sizes:
         notes.reject(design.rows.sizes < 2, "it has only one pair")
-        null = np.full(design.count, -1)
-        return {"n_psamp": design.rows.sizes, "n_control": null, "n_treatment": null}
+        return Sizes.without_arms(design.rows.sizes)

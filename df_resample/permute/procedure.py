@@ -8,12 +8,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..core.exhaustive import MOST_LISTED
 from ..kernels.jit import Array, Floats, Ints
-from ..kernels.layout import Batch, offsets_of
-from ..kernels.segments import positions
+from ..kernels.layout import Batch
+from ..kernels.statistics.families import RIGHT
 from ..kernels.statistics.tally import count_tails
-from ..runtime.limits import require_memory
 from ..runtime.scheduler import LONGEST_NS, Runner, Source, pack
 from .adjust.evidence import Standard
 from .exact import exact_plan
@@ -25,6 +23,7 @@ from .tails import DISTINCT, EXACT, MONTE_CARLO, UNUSED, Tails
 R = TypeVar("R")
 
 _DISTINCT_UP_TO = 1000  # times the resamples; beyond it, too few arrangements repeat to matter
+_SURELY_DRAWN = 32  # replicates of a test that may stop early
 
 
 @dataclass(frozen=True)
@@ -37,152 +36,158 @@ class Effort:
     tail: int | None = None  # the one that is held against alpha; None for twice the smaller
     most: int | None = None
 
+    @property
+    def limit(self) -> int:
+        """The most replicates that a unit draws."""
+        return self.most or self.resamples
+
     def methods(self, arrangements: Callable[[], Ints], units: int) -> Ints:
-        if self.method in ("monte_carlo", "exact"):
-            return np.full(units, EXACT if self.method == "exact" else MONTE_CARLO)
-        total = np.where((counts := arrangements()) < 0, np.inf, counts)
-        distinct = (self.method == "distinct") | (total <= _DISTINCT_UP_TO * self.resamples)
-        return np.where(
-            total <= self.resamples, EXACT, np.where(distinct & (self.alpha is None), DISTINCT, MONTE_CARLO)
-        )
+        """Each unit's. `arrangements` counts them (-1 past Int64), and is called only if that matters."""
+        if self.method == "exact":
+            return np.full(units, EXACT)
+        methods = np.full(units, MONTE_CARLO)
+        if self.method == "monte_carlo":
+            return methods
+        counts = arrangements()
+        total = np.where(counts < 0, np.inf, counts)
+        if self.alpha is None:  # stopping early needs independent replicates
+            most_distinct = np.inf if self.method == "distinct" else _DISTINCT_UP_TO * self.resamples
+            methods[total <= most_distinct] = DISTINCT
+        methods[total <= self.resamples] = EXACT
+        return methods
 
 
-class Engine:
+class Procedure:
     """The chosen units of a null distribution, each with its method."""
 
     def __init__(
         self, null: Null, units: Ints, effort: Effort, describe: Callable[[int], str], runner: Runner
     ) -> None:
-        self.null, self.units, self.effort, self.describe, self.runner = null, units, effort, describe, runner
+        self.null = null
+        self.units = units
+        self.effort = effort
+        self.describe = describe
+        self.runner = runner
         self.methods = np.full(null.count, UNUSED)
         self.methods[units] = effort.methods(lambda: null.arrangements[0], null.count)[units]
-        self.checked = self.methods == DISTINCT  # the units whose arrangements have to be told apart
-        if self.checked.any():
-            self.checked &= may_repeat(null, effort.resamples)
+        self._checked = self.methods == DISTINCT  # the units whose arrangements have to be told apart
+        if self._checked.any():
+            self._checked &= may_repeat(null, effort.resamples)
 
-    def _sampled(self, checked: bool) -> Ints:
-        return self.units[(self.methods[self.units] != EXACT) & (self.checked[self.units] == checked)]
+    @property
+    def exact_units(self) -> Ints:
+        return self.units[self.methods[self.units] == EXACT]
+
+    @property
+    def _sampled_units(self) -> Ints:
+        return self.units[self.methods[self.units] != EXACT]
+
+    @property
+    def independent_units(self) -> Ints:
+        """The sampled units whose draws are not checked for repeats."""
+        sampled = self._sampled_units
+        return sampled[~self._checked[sampled]]
 
     @cached_property
     def source(self) -> Source:
-        m = self.effort.most or self.effort.resamples
-        source = self.null.sampled(
-            Needs(m, self.effort.by_rows, self.checked if self.checked.any() else None), self.runner
-        )
-        return source.require_affordable(
-            self.units[self.methods[self.units] != EXACT], m if self.effort.alpha is None else 32
-        )
+        effort = self.effort
+        printed = self._checked if self._checked.any() else None
+        source = self.null.sampled(Needs(effort.limit, effort.by_rows, printed), self.runner)
+        surely_drawn = effort.limit if effort.alpha is None else _SURELY_DRAWN
+        return source.require_affordable(self._sampled_units, surely_drawn)
 
     @cached_property
     def _distinct(self) -> Distinct:
         return Distinct(self.null, self.source, self.effort.resamples, self.effort.plus_one, self.runner)
 
     @property
-    def _tourable(self) -> DesignNull:
+    def tourable(self) -> DesignNull:
         assert isinstance(self.null, DesignNull)
         return self.null
 
     @cached_property
     def _tour(self) -> Source:
-        return self._tourable.toured()
+        return self.tourable.toured()
 
     @cached_property
     def standard(self) -> Standard:
         return self.null.standard()
 
-    def _distinct_batches(self, reduce: Callable[[Batch, Array], R]) -> Iterator[R]:
+    def distinct_batches(self, reduce: Callable[[Batch, Array], R]) -> Iterator[R]:
         """A unit's distinct replicates are one task. A long one shares its own work out to the threads."""
-        if not len(units := self._sampled(checked=True)):
+        units = self.units[self._checked[self.units]]
+        if not len(units):
             return
-        distinct, counts = self._distinct, np.full(len(units), self.effort.resamples)
-        batches, costs = pack(units, 0 * units, counts, distinct.costs[units])
+        distinct = self._distinct
+        counts = np.full(len(units), self.effort.resamples)
+        batches, costs = pack(units, np.zeros_like(units), counts, distinct.costs[units])
 
         def work(batch: Batch) -> R:
             return reduce(batch, distinct.rows(batch.units).ravel())
 
-        for long, tasks in groupby(
-            zip(batches, costs), lambda task: len(batches) == 1 or task[1] > LONGEST_NS
-        ):
-            some, spent = zip(*tasks)
-            yield from map(work, some) if long else self.runner.stream(work, some, spent)
+        def is_long(at: int) -> bool:
+            return len(batches) == 1 or costs[at] > LONGEST_NS
+
+        for long, run in groupby(range(len(batches)), is_long):
+            which = list(run)
+            tasks = [batches[at] for at in which]
+            yield from map(work, tasks) if long else self.runner.stream(work, tasks, costs[which])
 
     def count(self) -> Tails:
-        null, effort, tails = self.null, self.effort, Tails.empty(self.null.count)
+        tails = Tails.empty(self.null.count)
         tails.methods[:] = self.methods
-        toured = self.units[self.methods[self.units] == EXACT]
-        plain = self._sampled(False)
-        plan = exact_plan.Plan(self._tourable, toured, self.describe) if len(toured) else None
-        if len(plain) and effort.alpha is not None:
-            tail, most = 1 if null.one_sided else effort.tail, effort.most or effort.resamples
-            tails.undecided[
-                count_until_settled(
-                    self.source, null.cuts, plain, effort.alpha, tail, most, tails, self.runner
-                )
-            ] = True
-        elif len(plain):
-            tails.add(self.source, null.cuts, self.source.plan(plain, 0, effort.resamples), self.runner)
-        for units, counts in self._distinct_batches(
-            lambda batch, values: (batch.units, count_tails(values, null.cuts, batch))
-        ):
-            tails.record(units, counts)
-        if self.checked.any():
-            tails.population[self.checked] = finite_populations(null, effort.plus_one)[self.checked]
+        plan = None
+        if len(exact := self.exact_units):  # planned first, so that it is refused before any work
+            plan = exact_plan.Plan(self.tourable, exact, self.describe)
+        if len(independent := self.independent_units):
+            self._count_independent(independent, tails)
+        if self._checked.any():
+            self._count_distinct(tails)
         if plan is not None:
             plan.count(tails, self.runner)
         return tails
 
+    def _count_independent(self, units: Ints, tails: Tails) -> None:
+        effort, source, cuts = self.effort, self.source, self.null.cuts
+        if effort.alpha is None:
+            tails.add(source, cuts, source.plan(units, 0, effort.resamples), self.runner)
+            return
+        tail = RIGHT if self.null.one_sided else effort.tail
+        undecided = count_until_settled(
+            source, cuts, units, effort.alpha, tail, effort.limit, tails, self.runner
+        )
+        tails.undecided[undecided] = True
+
+    def _count_distinct(self, tails: Tails) -> None:
+        def counted(batch: Batch, values: Array) -> tuple[Ints, Ints]:
+            return batch.units, count_tails(values, self.null.cuts, batch)
+
+        for units, counts in self.distinct_batches(counted):
+            tails.record(units, counts)
+        tails.population[self._checked] = finite_populations(self.null, self.effort.plus_one)[self._checked]
+
     def row_costs(self, toured: bool) -> Floats:
-        if not toured and self.checked.any():
-            return np.where(self.checked, self._distinct.costs, self.source.costs)
-        return (self._tour if toured else self.source).costs
+        """Of one replicate of each unit, as `rows` makes them."""
+        if toured:
+            return self._tour.costs
+        if self._checked.any():
+            return np.where(self._checked, self._distinct.costs, self.source.costs)
+        return self.source.costs
 
     def rows(self, units: Ints, toured: bool) -> Array:
         """All the replicates of some units, as rows: their tours, which must be equally long, or samples."""
-        checked = self.checked[units] & (not toured)
+        if toured:
+            tour = self._tour
+            return self._drawn(tour, exact_plan.pieces(self.tourable.design, units, tour), len(units))
+        checked = self._checked[units]
         if checked.all():
             return self._distinct.rows(units)
-        if checked.any():
-            out = np.empty((len(units), self.effort.resamples), self.null.observed.dtype)
-            out[checked] = self.rows(units[checked], toured)
-            out[~checked] = self.rows(units[~checked], toured)
-            return out
-        source = self._tour if toured else self.source
-        planned = (
-            exact_plan.pieces(self._tourable.design, units, source)
-            if toured
-            else source.plan(units, 0, self.effort.resamples)
-        )
-        return np.concatenate(self.runner.run(source.draw, *planned)).reshape(len(units), -1)
+        if not checked.any():
+            return self._drawn(self.source, self.source.plan(units, 0, self.effort.resamples), len(units))
+        out = np.empty((len(units), self.effort.resamples), self.null.observed.dtype)
+        out[checked] = self.rows(units[checked], toured)
+        out[~checked] = self.rows(units[~checked], toured)
+        return out
 
-    def distribution(self) -> tuple[Ints, Ints, Floats, Floats]:
-        """For every defined replicate: its unit, its number, its value as reported and its weight."""
-        null, m, runner = self.null, self.effort.resamples, self.runner
-        toured, plain = self.units[self.methods[self.units] == EXACT], self._sampled(checked=False)
-        sizes = 10.0 ** null.arrangements[1][toured].clip(max=18) if len(toured) else np.empty(0)
-        rows = m * (len(self.units) - len(toured)) + sizes.clip(max=MOST_LISTED).sum()
-        require_memory(
-            100.0 * rows, f"{rows:,.0f} replicates", "Lower n_resamples, or take fewer groups at a time."
-        )
-        found = [(np.empty(0, np.int64), np.empty(0), np.empty(0))]
-
-        def show(batch: Batch, values: Array) -> tuple[Ints, Floats, Floats]:
-            return batch.owners, null.report(values, batch.owners), np.ones(batch.size)
-
-        if len(toured):
-            plan = exact_plan.Plan(self._tourable, toured, self.describe, needs_law=True)
-            listed = sizes < MOST_LISTED + 0.5
-            found += runner.run(
-                lambda b: show(b, plan.source.draw(b)),
-                *exact_plan.pieces(plan.null.design, toured[listed], plan.source),
-            )
-            for unit in toured[~listed].tolist():
-                values, weights = plan.law(unit, runner)
-                found.append((np.full(len(values), unit), values, weights))
-        if len(plain):
-            found += runner.run(lambda b: show(b, self.source.draw(b)), *self.source.plan(plain, 0, m))
-        found += self._distinct_batches(show)
-        units, values, weights = (np.concatenate(each) for each in zip(*found))
-        order = np.argsort(units, kind="stable")
-        numbers, kept = positions(offsets_of(np.bincount(units))) + 1, ~np.isnan(values[order])
-        units, values, weights = units[order[kept]], values[order[kept]], weights[order[kept]]
-        return units, numbers[kept], values, weights / np.bincount(units, weights)[units]
+    def _drawn(self, source: Source, planned: tuple[list[Batch], Floats], rows: int) -> Array:
+        return np.concatenate(self.runner.run(source.draw, *planned)).reshape(rows, -1)

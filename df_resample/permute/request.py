@@ -7,6 +7,7 @@ from typing import Any, Literal, Self, TypeAlias, get_args
 from ..core import options
 from ..core.request import Common
 from ..errors import ResampleValueError
+from ..kernels.statistics.families import BOTH, LEFT, RIGHT
 from ..runtime.limits import MOST_RESAMPLES
 from .procedure import Effort
 
@@ -18,6 +19,8 @@ TwoSided: TypeAlias = Literal["reflect", "double"] | None
 Adjustment: TypeAlias = Literal["maxT", "minP", "holm", "bonferroni", "fdr_bh"]
 Family: TypeAlias = Literal["all", "by"]
 Alternative: TypeAlias = Literal["left", "right", "both"]
+
+_TAILS = {"left": LEFT, "right": RIGHT, "both": BOTH}
 
 
 @dataclass(frozen=True)
@@ -56,19 +59,17 @@ class TestOptions:
             two_sided = "double" if callable(statistic) else "reflect"
         found = cls(
             statistic,
-            options.choice("method", method, get_args(Method)),
-            options.choice("two_sided", two_sided, ("reflect", "double")),
-            options.flag("plus_one", plus_one),
-            options.choice("adjust", adjust, (*get_args(Adjustment), None)),
-            options.flag("step_down", step_down),
-            options.choice("family", family, get_args(Family)),
-            None if alpha is None else float(options.proportion("alpha", alpha)),
-            options.choice("alternative", alternative, get_args(Alternative)),
-            None
-            if max_resamples is None
-            else options.whole("max_resamples", max_resamples, most=MOST_RESAMPLES),
+            method=options.choice("method", method, get_args(Method)),
+            two_sided=options.choice("two_sided", two_sided, ("reflect", "double")),
+            plus_one=options.flag("plus_one", plus_one),
+            adjust=options.choice("adjust", adjust, (*get_args(Adjustment), None)),
+            step_down=options.flag("step_down", step_down),
+            family=options.choice("family", family, get_args(Family)),
+            alpha=None if alpha is None else float(options.proportion("alpha", alpha)),
+            alternative=options.choice("alternative", alternative, get_args(Alternative)),
+            max_resamples=_checked_limit(max_resamples),
         )
-        found._refuse_clashes(common.distribution, "f" in statistics and not callable(statistic))
+        found._refuse_clashes(common.distribution, several_arms="f" in statistics and not callable(statistic))
         return found
 
     def _refuse_clashes(self, distribution: bool, several_arms: bool) -> None:
@@ -92,14 +93,19 @@ class TestOptions:
         return self.adjust in ("maxT", "minP")
 
     def effort(self, n_resamples: int) -> Effort:
-        tail = get_args(Alternative).index(self.alternative)
         doubled = self.alternative == "both" and self.two_sided == "double"
         return Effort(
-            self.method,
-            n_resamples,
-            self.plus_one,
-            self.is_joint,
-            self.alpha,
-            None if doubled else tail,
-            self.max_resamples,
+            method=self.method,
+            resamples=n_resamples,
+            plus_one=self.plus_one,
+            by_rows=self.is_joint,
+            alpha=self.alpha,
+            tail=None if doubled else _TAILS[self.alternative],
+            most=self.max_resamples,
         )
+
+
+def _checked_limit(max_resamples: int | None) -> int | None:
+    if max_resamples is None:
+        return None
+    return options.whole("max_resamples", max_resamples, most=MOST_RESAMPLES)

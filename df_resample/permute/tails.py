@@ -7,18 +7,25 @@ import numpy as np
 
 from ..kernels.jit import Array, Flags, Floats, Ints
 from ..kernels.layout import Batch, runs_of
+from ..kernels.statistics.families import BOTH, LEFT, RIGHT
 from ..kernels.statistics.tally import count_tails
 from ..runtime.scheduler import Runner, Source
 
 METHODS = ("monte_carlo", "distinct", "exact", "one_pass", None)
 MONTE_CARLO, DISTINCT, EXACT, ONE_PASS, UNUSED = range(5)
+_DEFINED, _DRAWN = 3, 4  # the columns of `count_tails` after LEFT, RIGHT and BOTH
+
+
+def twice_the_smaller(left: Floats, right: Floats) -> Floats:
+    """The two-sided p-value that needs no null centre."""
+    return np.minimum(2 * np.minimum(left, right), 1)
 
 
 @dataclass(frozen=True)
 class Tails:
     """Per unit. Filled in place by whichever method handles the unit."""
 
-    counts: Floats  # replicates in the left, right and outer tails, and in all; or probabilities, and 1
+    counts: Floats  # `left`, `right`, `outer` and `defined`, side by side; or probabilities, and 1
     used: Ints  # arrangements used; -1 if they pass Int64
     methods: Ints
     population: Floats  # the arrangements that distinct replicates were drawn from; else infinity
@@ -36,41 +43,72 @@ class Tails:
             undefined=np.zeros(units, np.int64),
         )
 
+    @property
+    def left(self) -> Floats:
+        """Replicates at or below the observed value."""
+        return self.counts[:, LEFT]
+
+    @property
+    def right(self) -> Floats:
+        """Replicates at or above it."""
+        return self.counts[:, RIGHT]
+
+    @property
+    def outer(self) -> Floats:
+        """Replicates at least as far from the null centre."""
+        return self.counts[:, BOTH]
+
+    @property
+    def defined(self) -> Floats:
+        """Replicates that have a statistic."""
+        return self.counts[:, _DEFINED]
+
     def record(self, units: Ints, counted: Ints) -> None:
         """Add a row of `count_tails` for each of these units, which all differ."""
-        self.counts[units] += counted[:, :4]
-        self.used[units] += counted[:, 4]
-        self.undefined[units] += counted[:, 4] - counted[:, 3]
+        drawn = counted[:, _DRAWN]
+        self.counts[units] += counted[:, :_DRAWN]
+        self.used[units] += drawn
+        self.undefined[units] += drawn - counted[:, _DEFINED]
 
     def add(self, source: Source, cuts: Array, planned: tuple[list[Batch], Floats], runner: Runner) -> None:
         """Draw the planned batches and count their tails."""
         batches, costs = planned
-        if batches:
-            found = np.concatenate(
-                runner.run(lambda batch: count_tails(source.draw(batch), cuts, batch), batches, costs)
-            )
-            units = np.concatenate([batch.units for batch in batches])
-            heads = runs_of(units)[:-1]  # a unit's pieces lie together
-            sums = found if len(heads) == len(units) else np.add.reduceat(found, heads)
-            self.record(units[heads], sums)
+        if not batches:
+            return
+        by_batch = runner.run(lambda batch: count_tails(source.draw(batch), cuts, batch), batches, costs)
+        by_piece = np.concatenate(by_batch)
+        units = np.concatenate([batch.units for batch in batches])
+        heads = runs_of(units)[:-1]  # a unit's pieces lie together
+        by_unit = by_piece if len(heads) == len(units) else np.add.reduceat(by_piece, heads)
+        self.record(units[heads], by_unit)
 
     def p_values(self, two_sided: str, plus_one: bool, one_sided: bool) -> Floats:
         """Columns left, right and both. Counting the observed arrangement keeps a sampled p-value valid
         (Phipson and Smyth 2010)."""
-        extra = ((self.methods != EXACT) & plus_one)[:, None]
+        observed = np.where(self.methods == EXACT, 0.0, 1.0) if plus_one else 0.0
+        total = self.defined + observed
+        p = np.empty((len(total), 3))
         with np.errstate(invalid="ignore"):
-            p = np.minimum((self.counts[:, :3] + extra) / (self.counts[:, 3:] + extra), 1)
+            p[:, LEFT] = (self.left + observed) / total
+            p[:, RIGHT] = (self.right + observed) / total
+            p[:, BOTH] = (self.outer + observed) / total
+            np.minimum(p, 1, out=p)
         if one_sided:
-            p[:, 0], p[:, 2] = np.nan, p[:, 1]
+            p[:, LEFT] = np.nan
+            p[:, BOTH] = p[:, RIGHT]
         elif two_sided == "double":
-            p[:, 2] = np.minimum(2 * p[:, :2].min(axis=1), 1)
+            p[:, BOTH] = twice_the_smaller(p[:, LEFT], p[:, RIGHT])
         p[self.methods == UNUSED] = np.nan
         return p
 
     def standard_errors(self, p: Floats, doubled: bool) -> Floats:
         """The Monte Carlo error of the two-sided p-values, with the finite-population factor."""
-        tail, m = p[:, :2].min(axis=1) if doubled else p[:, 2], self.counts[:, 3]
+        share = np.minimum(p[:, LEFT], p[:, RIGHT]) if doubled else p[:, BOTH]
+        m, population = self.defined, self.population
         with np.errstate(all="ignore"):
-            unseen = np.where(np.isfinite(self.population), (self.population - m) / (self.population - 1), 1)
-            error = (2 if doubled else 1) * np.sqrt(tail * (1 - tail) / m * np.nan_to_num(unseen))
+            binomial_variance = share * (1 - share) / m
+            unseen = np.where(np.isfinite(population), (population - m) / (population - 1), 1)
+            error = np.sqrt(binomial_variance * np.nan_to_num(unseen))
+        if doubled:
+            error = 2 * error
         return np.where(self.methods == EXACT, 0, error)

@@ -186,7 +186,7 @@ def test_auto_is_exact_where_that_is_no_more_work(rng):
 def test_a_large_exact_distribution_is_weighted(rng, monkeypatch, statistic):
     df = arms(rng.integers(0, 99, 9), rng.integers(0, 99, 9))
     full = two_arms(df, statistic=statistic, distribution=True)
-    for module in "permute.exact.exact_plan", "permute.procedure", "core.exhaustive":
+    for module in "permute.exact.exact_plan", "permute.distribution", "core.exhaustive":
         monkeypatch.setattr(f"df_resample.{module}.MOST_LISTED", 2000)
     monkeypatch.setattr(exhaustive, "SHOWN_BINS", 1000)
     short = two_arms(df, statistic=statistic, distribution=True)

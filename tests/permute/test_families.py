@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from df_resample import ResampleError, ResampleWarning
-from df_resample.permute.adjust import westfall_young
+from df_resample.permute.adjust import members
 from df_resample.permute.many_arms import shared_control
 from tests.helpers import P_VALUES, assert_near, records
 
@@ -49,7 +49,7 @@ def columns(df):
 @pytest.mark.parametrize("adjust", ["maxT", "minP"])
 @pytest.mark.parametrize("groups", [1, 2])
 def test_westfall_young_matches_brute_force(rng, monkeypatch, groups, adjust, step_down, method):
-    monkeypatch.setattr(westfall_young, "_MOST_HELD", 10**6 * step_down)
+    monkeypatch.setattr(members, "_MOST_HELD", 10**6 * step_down)
     shapes = [(9, 4)] if groups == 1 else [(6, 3), (7, 2)]
     blocks = [
         (

@@ -16,6 +16,7 @@ from ...kernels.statistics.families import BOTH, RIGHT, shares_at_least
 _MOST_UNSTEADY = 0.05  # the relative variance of Welch's squared error; that of t with 40 degrees of freedom
 _TAIL_VALUES = 20  # the largest replicates, from which a tail's decay is estimated
 _STEEPEST_TAIL = 12.0  # as a power of the statistic; about that of a normal tail where 9,999 replicates end
+_LEAST_P = 1e-300  # keeps a logarithm finite where the chance of a lead underflows
 
 
 class Standard(NamedTuple):
@@ -48,10 +49,12 @@ class Standard(NamedTuple):
         Unequal arms lean on the smaller one's variance. Where it has too few rows for the values' kurtosis, that
         variance is often near 0, and t has heavy tails.
         """
-        smaller, imbalance = np.minimum(treated, controls), (treated - controls) / (treated + controls)
+        smaller = np.minimum(treated, controls)
+        imbalance = (treated - controls) / (treated + controls)
         steady = imbalance**2 * (kurtosis - 1) <= _MOST_UNSTEADY * smaller
-        plain = cls.about(np.zeros(len(smaller)), np.ones(len(smaller)))
-        return plain._replace(freedom=2.0 * (smaller - 1)).where(steady | near_equal(treated, controls))
+        unit_scale = cls.about(np.zeros(len(smaller)), np.ones(len(smaller)))
+        student = unit_scale._replace(freedom=2.0 * (smaller - 1))
+        return student.where(steady | near_equal(treated, controls))
 
     def where(self, known: Flags) -> Self:
         """The other units are left to their replicates."""
@@ -67,8 +70,10 @@ def near_equal(treated: Ints, controls: Ints) -> Flags:
 def kurtoses(scores: Ints, offsets: Ints) -> Floats:
     """Per segment: 3 for normal values, and 1 for constant ones."""
     sizes = sizes_of(offsets)
-    squares = (scores - np.repeat(fold(np.add, scores, offsets) / sizes.clip(1), sizes)) ** 2
-    second, fourth = fold(np.add, squares, offsets), fold(np.add, squares * squares, offsets)
+    means = fold(np.add, scores, offsets) / sizes.clip(1)
+    squares = (scores - np.repeat(means, sizes)) ** 2
+    second = fold(np.add, squares, offsets)
+    fourth = fold(np.add, squares * squares, offsets)
     return np.divide(sizes * fourth, second**2, out=np.ones(len(sizes)), where=second > 0)
 
 
@@ -85,7 +90,8 @@ def tail_shares(row: Floats, slack: float, is_exact: bool, first_only: bool) -> 
     A sample is joined by the observed value; a whole tour holds it already.
     """
     pool = row[1:] if is_exact else row
-    own = np.count_nonzero(pool >= row[0] - slack) / np.count_nonzero(pool == pool)
+    defined = np.count_nonzero(~np.isnan(pool))
+    own = np.count_nonzero(pool >= row[0] - slack) / defined
     if first_only:
         return np.array([own])
     shares = shares_at_least(pool, np.argsort(pool), slack)
@@ -100,11 +106,15 @@ def normal_deviates(row: Floats, slack: float, tail: int, is_exact: bool, first_
     """
     p = tail_shares(row, slack, is_exact, first_only)
     if not is_exact and (top := np.nanargmax(row)) < len(p):
-        p[top] *= _chance_of_lead(row[row == row], slack)
-    # Abramowitz and Stegun (1964), 26.2.22. It is monotone, and within 0.003 in the tail.
-    root = np.sqrt(-2 * np.log((p / 2 if tail == BOTH else p).clip(1e-300)))
-    deviates = root - (2.30753 + 0.27061 * root) / (1 + root * (0.99229 + 0.04481 * root))
-    return np.where(p < 1, deviates, -np.inf)
+        p[top] *= _chance_of_lead(row[~np.isnan(row)], slack)
+    one_tail = p / 2 if tail == BOTH else p
+    return np.where(p < 1, _upper_normal_quantiles(one_tail), -np.inf)
+
+
+def _upper_normal_quantiles(p: Floats) -> Floats:
+    """Abramowitz and Stegun (1964), 26.2.22. It is monotone, and within 0.003 in the tail."""
+    t = np.sqrt(-2 * np.log(p.clip(_LEAST_P)))
+    return t - (2.30753 + 0.27061 * t) / (1 + t * (0.99229 + 0.04481 * t))
 
 
 def _chance_of_lead(values: Floats, slack: float) -> float:
@@ -112,9 +122,12 @@ def _chance_of_lead(values: Floats, slack: float) -> float:
     if len(values) < 4 * _TAIL_VALUES:
         return 1.0
     middle = len(values) // 2
-    upper = np.partition(values, middle)[middle:]
-    *rest, largest = np.sort(np.partition(upper, -_TAIL_VALUES)[-_TAIL_VALUES:]) - upper[0]
-    if not (rest[-1] > 0 and largest > rest[-1] + slack):
+    upper_half = np.partition(values, middle)[middle:]
+    median = upper_half[0]
+    tail = np.sort(np.partition(upper_half, -_TAIL_VALUES)[-_TAIL_VALUES:]) - median
+    base, runner_up, largest = tail[0], tail[-2], tail[-1]
+    if not (runner_up > 0 and largest > runner_up + slack):
         return 1.0
-    inverse_power = np.log(np.divide(rest[1:], rest[0])).mean() if rest[0] > 0 else 1.0
-    return float((rest[-1] / largest) ** (1 / max(inverse_power, 1 / _STEEPEST_TAIL)))
+    inverse_power = np.log(tail[1:-1] / base).mean() if base > 0 else 1.0  # Hill's, without the largest
+    power = 1 / max(inverse_power, 1 / _STEEPEST_TAIL)
+    return float((runner_up / largest) ** power)

@@ -1,20 +1,23 @@
 """Adjusting a table of tests for multiplicity."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from ...core.untyped import Table
-from ...kernels.jit import Array, Floats, Ints
+from ...kernels.jit import Array, Flags, Floats, Ints
 from ...kernels.layout import runs_of
 from ...kernels.statistics.families import BOTH, LEFT
+from ...runtime.costs_testjob import NS
 from ...runtime.scheduler import Runner
-from ..procedure import Engine
+from ..procedure import Procedure
 from ..request import TestOptions
+from .members import JointNull, Members
 from .p_values import adjust
 from .westfall_young import Family, Rule
 
 _LEVEL = 0.05  # an adjustment that the resamples keep above this is warned of
+_NEAR_LEAST = 1.5  # times the least p-value: halfway to the next, so rounding cannot blur them
 _NAMES = {"holm": "Holm", "bonferroni": "Bonferroni", "fdr_bh": "Benjamini-Hochberg"}
 
 
@@ -47,50 +50,63 @@ def adjusted_apart(
     Holm and Bonferroni multiply the least p-value by the family's size. Benjamini and Hochberg divide that by
     the number of tests as small, so they are held back only where too few tests lie at the least p-value.
     """
-    out, tested = adjust(raw, ids, str(options.adjust)), ~np.isnan(raw[:, BOTH])
+    out = adjust(raw, ids, str(options.adjust))
+    tested = ~np.isnan(raw[:, BOTH])
     limited = tested & (used == m)  # the others are exact, and no more resamples would lower them
     if options.method == "exact" or not options.plus_one or not limited.any():
         return out, []
-    hits, sizes = _least_hits(raw, options), np.bincount(ids[tested])
+    hits = _least_hits(raw, options)
+    sizes = np.bincount(ids[tested])
+    largest = int(sizes[ids[limited]].max())
     if options.adjust != "fdr_bh":
-        size = int(sizes[ids[limited]].max())
-        return out, _unresolved(options, size, m, hits * size)
-    at_least_value = limited & (raw[:, BOTH] * (m + 1) < 1.5 * hits)
+        return out, _unresolved(options, largest, m, hits * largest)
+
+    at_least_value = limited & (raw[:, BOTH] * (m + 1) < _NEAR_LEAST * hits)
     held_back = at_least_value & (out[:, BOTH] > _LEVEL)
     if not held_back.any():
-        return out, _unresolved(options, int(sizes[ids[limited]].max()), m, hits)
-    family = ids[held_back][out[held_back, BOTH].argmax()]
-    size, as_small = int(sizes[family]), np.count_nonzero(at_least_value & (ids == family))
+        return out, _unresolved(options, largest, m, hits)
+    worst_family = ids[held_back][out[held_back, BOTH].argmax()]
+    size = int(sizes[worst_family])
+    as_small = np.count_nonzero(at_least_value & (ids == worst_family))
     return out, _unresolved(options, size, m, hits * size / as_small)
 
 
-def adjusted(
-    table: Table, engines: list[Engine], options: TestOptions, m: int, runner: Runner
+def adjusted_jointly(
+    raw: Floats,
+    usable: Flags,
+    ids: Ints,
+    members: Members,
+    procedures: Sequence[Procedure],
+    options: TestOptions,
+    m: int,
+    runner: Runner,
 ) -> tuple[Floats, list[str]]:
-    """The adjusted p-values of a table in result order, and any warning.
-
-    For maxT and minP, a row is unit `unit` of engine `engine`, and those of a `cohort` are permuted together.
-    """
-    ids, raw = family_of(table["group"], options), table["p"]
-    if not options.is_joint:
-        return adjusted_apart(raw, table["num_psmps"], ids, options, m)
-    rule = Rule(options.adjust == "minP", options.step_down, options.two_sided == "double", options.plus_one)
-    tested, out = np.flatnonzero(table["usable"]), raw.copy()
-    members = [rows for rows in np.split(tested, runs_of(ids[tested])[1:-1]) if len(rows) > 1]
-    found = [
-        Family(engines, table["engine"][rows], table["unit"][rows], table["cohort"][rows], rule, runner)
-        for rows in members
-    ]
+    """maxT or minP, and any warning. The tests of a family lie together."""
+    rule = Rule(
+        by_p_values=options.adjust == "minP",
+        step_down=options.step_down,
+        doubled=options.two_sided == "double",
+        plus_one=options.plus_one,
+    )
+    tested = np.flatnonzero(usable)
+    families = [rows for rows in np.split(tested, runs_of(ids[tested])[1:-1]) if len(rows) > 1]
+    nulls = [JointNull(procedures, members.take(rows), rule.by_p_values, runner) for rows in families]
+    out = raw.copy()  # a family of one needs no adjustment
 
     def work(at: int) -> None:
-        out[members[at]] = found[at].adjust(raw[members[at]])
+        rows = families[at]
+        out[rows] = Family(nulls[at], rule, runner).adjust(raw[rows])
 
-    if len(found) > 2 * runner.threads:
-        runner.run(work, range(len(found)), [1e6 + family.costs @ family.lengths for family in found])
-    else:
-        for at in range(len(found)):
+    if len(families) > 2 * runner.threads:
+        runner.run(work, range(len(families)), [NS.family_setup + null.cost for null in nulls])
+    else:  # each shares its own work out to the threads
+        for at in range(len(families)):
             work(at)
-    size = max((family.size for family in found if not family.is_exact), default=0)
+
+    largest_sampled = max((null.size for null in nulls if not null.is_exact), default=0)
+    hits = _least_hits(raw, options)
     if rule.by_p_values:  # each test has a replicate at the least p-value
-        return out, _unresolved(options, size, m, size * _least_hits(raw, options))
-    return out, _unresolved(options, size, m, _least_hits(raw, options)) if size and options.plus_one else []
+        return out, _unresolved(options, largest_sampled, m, largest_sampled * hits)
+    if largest_sampled and options.plus_one:
+        return out, _unresolved(options, largest_sampled, m, hits)
+    return out, []

@@ -10,19 +10,27 @@ from ...kernels.statistics.families import running_maxima
 
 
 def _adjust_column(p: Floats, families: Ints, method: str) -> Floats:
-    out, tested = np.full(len(p), np.nan), np.flatnonzero(~np.isnan(p))
+    tested = np.flatnonzero(~np.isnan(p))
     order = tested[np.lexsort((p[tested], families[tested]))]
+    out = np.full(len(p), np.nan)
     p, families = p[order], families[order]
-    offsets = np.append(np.flatnonzero(run_starts(np.array([0, len(p)]), families)), len(p))
-    size, smaller = np.repeat(sizes_of(offsets), sizes_of(offsets)), positions(offsets)
+    starts = np.flatnonzero(run_starts(np.array([0, len(p)]), families))
+    offsets = np.append(starts, len(p))
+    size = np.repeat(sizes_of(offsets), sizes_of(offsets))  # of each test's family
+    rank = positions(offsets) + 1  # in its family, from the smallest p-value
     if method == "holm":  # Holm (1979)
-        adjusted = running_maxima(p * (size - smaller), families)
+        adjusted = running_maxima(p * (size - rank + 1), families)
     elif method == "fdr_bh":  # Benjamini and Hochberg (1995)
-        adjusted = -running_maxima(-(p * (size / (smaller + 1)))[::-1], families[::-1].copy())[::-1]
-    else:
+        adjusted = _minima_from_the_end(p * (size / rank), families)
+    else:  # Bonferroni
         adjusted = p * size
     out[order] = np.minimum(adjusted, 1)
     return out
+
+
+def _minima_from_the_end(values: Floats, families: Ints) -> Floats:
+    """The least of each value and those after it in its family."""
+    return -running_maxima(-values[::-1], families[::-1].copy())[::-1]
 
 
 def adjust(p: Floats, families: Ints, method: str) -> Floats:
@@ -32,7 +40,8 @@ def adjust(p: Floats, families: Ints, method: str) -> Floats:
 
 def in_step_with(adjusted: Floats, raw: Floats, evidence: Floats) -> Floats:
     """Raise adjusted values until none is below its raw one, or below one with stronger evidence."""
-    order = np.lexsort((-np.maximum(adjusted, raw), -evidence))
-    out = np.empty(len(order))
-    out[order] = np.maximum.accumulate(np.maximum(adjusted, raw)[order])
+    raised = np.maximum(adjusted, raw)
+    strongest_first = np.lexsort((-raised, -evidence))
+    out = np.empty(len(raised))
+    out[strongest_first] = np.maximum.accumulate(raised[strongest_first])
     return out

@@ -1,0 +1,117 @@
+"""Reading the units of a test, and giving them their design and statistic."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..core.callables import UserStatistic
+from ..core.design import Design
+from ..core.notes import Notes
+from ..core.reader import Reader
+from ..core.request import Common
+from ..core.tables import Places
+from ..frames.base import Name
+from ..frames.groups import Groups
+from ..frames.rows import Rows, read_values
+from ..kernels.jit import Words
+from ..runtime.costs_testjob import NS
+from ..runtime.scheduler import Runner
+from .request import TestOptions
+from .statistics.labelled import Arguments, CustomNull
+from .statistics.scores import BLURRED
+from .statistics.statistic import Data, Statistic
+from .statistics.strata import LEFT_OUT
+from .units import Block, Facts, Origins, Sizes, Units
+
+
+class Kind(Protocol):
+    """What sets one kind of test apart from the others; see `Test`."""
+
+    @property
+    def statistics(self) -> Mapping[str, Callable[[Data], Statistic]]: ...
+
+    def design(self, rows: Rows, keys: Words) -> Design: ...
+
+    def arguments(self, data: Data) -> Arguments: ...
+
+    def sizes(self, design: Design, notes: Notes) -> Sizes: ...
+
+
+@dataclass(frozen=True)
+class Preparation:
+    kind: Kind
+    common: Common
+    options: TestOptions
+    reader: Reader
+    groups: Groups  # of the result; the reader's may be finer
+    runner: Runner
+
+    def read(self, names: Sequence[Name], other_name: Name) -> Units:
+        """Every column's groups as the units of one set of rows, so that a thousand columns cost few kernel calls."""
+        groups = self.reader.groups
+        other = []
+        if other_name is not None:
+            other.append(read_values(groups, other_name, "y", self.runner, as_typed=True))
+        values = [read_values(groups, name, "x", self.runner, as_typed=True) for name in names]
+        samples = [self.reader.sample(value, *other) for value in values]
+
+        column, group = np.divmod(np.arange(len(names) * groups.count), max(groups.count, 1))
+        origins = Origins(
+            Places(group, column, part=np.zeros(len(group), np.int64)),
+            cohort=group,
+            n_missing=np.concatenate([sample.missing for sample in samples]),
+        )
+        keys = np.tile(groups.streams(self.common.seed), len(names))
+        rows = Rows.stack([sample.rows for sample in samples])
+
+        in_step = None
+        if self.options.is_joint and len(names) > 1:
+            in_step = self.reader.in_step(values, other)
+            if in_step is None and self.options.method == "exact":  # `block` sorts each column on its own
+                in_step = rows
+        return Units(rows, keys, origins, in_step)
+
+    def block(self, units: Units) -> Block:
+        rows = units.rows
+        if self.options.method == "exact":  # then not even a rounding error depends on the order of the rows
+            rows = self.runner.call(rows.in_canonical_order, NS.canonical_order_row * rows.offsets[-1])
+        design = self._design(units, rows)
+
+        notes = Notes(len(units.keys))
+        notes.reject(rows.sizes == 0, "no row has a value and a label")
+        sizes = self.kind.sizes(design, notes)
+        statistic = self._statistic(units, design, notes, joint=False)
+        notes.reject(np.isnan(statistic.null.observed), "the statistic is undefined on its rows")
+        notes.add(notes.usable & (design.rows.sizes < rows.sizes), LEFT_OUT)
+        notes.caution(notes.usable & statistic.blurred, BLURRED)
+
+        joint = None
+        if units.in_step is not None:
+            joint = self._statistic(units, self._design(units, units.in_step), notes, joint=True).null
+        return Block(statistic.null, Facts(units.origins, sizes, statistic.estimate, notes), joint)
+
+    def _design(self, units: Units, rows: Rows) -> Design:
+        def work() -> Design:
+            self.reader.require_whole_clusters(rows, describer(self.groups, units.origins))
+            return self.kind.design(rows, units.keys)
+
+        layout = self.reader.layout
+        row_cost = NS.nested_test_design_row if layout.strata or layout.cluster else NS.plain_test_design_row
+        return self.runner.call(work, units.rows.offsets[-1] * row_cost)
+
+    def _statistic(self, units: Units, design: Design, notes: Notes, joint: bool) -> Statistic:
+        data = Data(design, self.runner, self.common.distribution, joint)
+        asked = self.options.statistic
+        with np.errstate(all="ignore"):  # unusable units divide by zero
+            if not callable(asked):
+                return self.kind.statistics[asked](data)
+            function = UserStatistic(asked, describer(self.groups, units.origins), self.runner)
+            null = CustomNull(design, function, self.kind.arguments(data), notes.usable, self.runner)
+            return Statistic(null, null.observed)
+
+
+def describer(groups: Groups, origins: Origins) -> Callable[[int], str]:
+    """Names a unit's group, for a message."""
+    return lambda unit: groups.describe(origins.places.group[unit])
