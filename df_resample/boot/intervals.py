@@ -14,6 +14,10 @@ from .percentiles import percentile, tail_levels
 _cdf = np.vectorize(NormalDist().cdf, otypes=[float])
 _quantile = np.vectorize(NormalDist().inv_cdf, otypes=[float])
 
+# A replicate this near to the estimate ties with it.
+_TIE_OF_MAGNITUDE = 1e-15  # a few roundings of the numbers that the estimate is made of
+_TIE_OF_DEVIATION = 1e-12  # the rounding of long sums, which shows where the estimate is near 0
+
 
 class Distributions(ABC):
     """One bootstrap distribution for each of several result rows."""
@@ -36,7 +40,9 @@ class Sampled(Distributions):
         """Sorts `rows` in place. NaN is undefined."""
         rows.sort()
         counts, self.mean, self.deviation = sorted_moments(rows).T
-        self.rows, self.counts, self.undefined = rows, counts.astype(np.int64), rows.shape[1] - counts
+        self.rows = rows
+        self.counts = counts.astype(np.int64)
+        self.undefined = rows.shape[1] - counts
 
     def percentiles(self, levels: tuple[Fraction, Fraction] | Floats) -> Floats:
         if isinstance(levels, tuple):
@@ -47,7 +53,8 @@ class Sampled(Distributions):
 
     def share_below(self, points: Floats, slack: Floats) -> Floats:
         under = (self.rows < (points - slack)[:, None]).sum(axis=1)
-        return (under + (self.rows <= (points + slack)[:, None]).sum(axis=1)) / (2 * self.counts)
+        under_or_tied = (self.rows <= (points + slack)[:, None]).sum(axis=1)
+        return (under + under_or_tied) / (2 * self.counts)
 
 
 class Evidence(NamedTuple):
@@ -66,23 +73,44 @@ def pivots(values: Floats, variances: Floats, estimate: Floats) -> Floats:
         return np.where((values == estimate) & (variances == 0), 0, (values - estimate) / np.sqrt(variances))
 
 
-def _bca_levels(found: Distributions, z: Floats, evidence: Evidence) -> tuple[Floats, Flags]:
-    """Efron (1987). Undefined where no replicate lies on one side, or no row has any influence."""
+def _normal_points(levels: tuple[Fraction, Fraction]) -> Floats:
+    """The standard normal quantiles of the two tail levels."""
+    z = NormalDist().inv_cdf(float(levels[0]))
+    return np.array([z, -z])
+
+
+def _bca(found: Distributions, levels: tuple[Fraction, Fraction], evidence: Evidence) -> tuple[Floats, Flags]:
+    """The percentiles at Φ(z0 + (z0 + z) / (1 - a (z0 + z))) (Efron 1987), and where they are defined.
+
+    They are not where no replicate lies on one side of the estimate, or no row has any influence.
+    """
     assert evidence.acceleration is not None and evidence.magnitude is not None
-    slack = 1e-15 * evidence.magnitude + 1e-12 * found.deviation
+    slack = _TIE_OF_MAGNITUDE * evidence.magnitude + _TIE_OF_DEVIATION * found.deviation
     share = found.share_below(evidence.estimate, slack)
     sound = (share > 0) & (share < 1) & np.isfinite(evidence.acceleration)
-    bias = _quantile(np.where(sound, share, 0.5))[:, None]
-    stretch = 1 - np.where(sound, evidence.acceleration, 0)[:, None] * (bias + z)
-    return _cdf(bias + (bias + z) / stretch), sound & (stretch > 0).all(axis=1)
+    z0 = _quantile(np.where(sound, share, 0.5))[:, None]
+    a = np.where(sound, evidence.acceleration, 0)[:, None]
+    z = _normal_points(levels)
+    denominator = 1 - a * (z0 + z)
+    adjusted_levels = _cdf(z0 + (z0 + z) / denominator)
+    return found.percentiles(adjusted_levels), sound & (denominator > 0).all(axis=1)
+
+
+def _studentized(levels: tuple[Fraction, Fraction], evidence: Evidence) -> tuple[Floats, Flags]:
+    """The estimate less its standard error times the pivots' opposite percentiles, and where that is defined."""
+    assert evidence.pivots is not None and evidence.variance is not None
+    standard_error = np.sqrt(evidence.variance)[:, None]
+    t = evidence.pivots.percentiles(levels)
+    ends = evidence.estimate[:, None] - standard_error * t[:, ::-1]
+    return ends, np.isfinite(ends).all(axis=1) & (evidence.variance > 0)
 
 
 def limits(
     interval: str, confidence: Fraction, found: Distributions, evidence: Evidence
 ) -> tuple[Floats, Flags]:
     """Each row's two limits, and where the interval is undefined and percentiles stand in for it."""
-    levels, estimate = tail_levels(confidence), evidence.estimate[:, None]
-    z = NormalDist().inv_cdf(float(levels[0])) * np.array([1, -1])
+    levels = tail_levels(confidence)
+    estimate = evidence.estimate[:, None]
     sound = np.ones(len(estimate), bool)
     with np.errstate(all="ignore"):
         if interval == "percentile":
@@ -90,14 +118,11 @@ def limits(
         elif interval == "basic":
             ends = 2 * estimate - found.percentiles(levels)[:, ::-1]
         elif interval == "normal":
-            ends = estimate + z * found.deviation[:, None]
+            ends = estimate + _normal_points(levels) * found.deviation[:, None]
         elif interval == "bca":
-            adjusted, sound = _bca_levels(found, z, evidence)
-            ends = found.percentiles(adjusted)
+            ends, sound = _bca(found, levels, evidence)
         else:
-            assert evidence.pivots is not None and evidence.variance is not None
-            ends = (
-                estimate - np.sqrt(evidence.variance)[:, None] * evidence.pivots.percentiles(levels)[:, ::-1]
-            )
-            sound = np.isfinite(ends).all(axis=1) & (evidence.variance > 0)
-    return (ends if sound.all() else np.where(sound[:, None], ends, found.percentiles(levels))), ~sound
+            ends, sound = _studentized(levels, evidence)
+    if not sound.all():
+        ends = np.where(sound[:, None], ends, found.percentiles(levels))
+    return ends, ~sound

@@ -7,6 +7,8 @@ import numpy as np
 
 from ..kernels.jit import Floats, Ints
 
+_ROOM = 2**62  # whole numbers from here on are left to Python, lest they overflow
+
 
 def tail_levels(confidence: Fraction) -> tuple[Fraction, Fraction]:
     return (1 - confidence) / 2, (1 + confidence) / 2
@@ -19,10 +21,11 @@ def column_name(level: Fraction) -> str:
 
 def ranks(counts: Ints, level: Fraction) -> tuple[Ints, Ints]:
     """The two places, counted from 0 and often the same, whose values the percentile lies midway between."""
-    fits = level.numerator * int(counts.max(initial=0)) < 2**62 and level.denominator < 2**62
+    fits = level.numerator * int(counts.max(initial=0)) < _ROOM and level.denominator < _ROOM
     scaled = (counts if fits else counts.astype(object)) * level.numerator
-    lower, upper = (scaled - 1) // level.denominator, scaled // level.denominator
-    return lower.astype(np.int64).clip(0), np.minimum(upper.astype(np.int64), counts - 1).clip(0)
+    lower = ((scaled - 1) // level.denominator).astype(np.int64)  # ceil(n p) - 1
+    upper = (scaled // level.denominator).astype(np.int64)  # floor(n p)
+    return lower.clip(0), np.minimum(upper, counts - 1).clip(0)
 
 
 def midway(lower: Floats, upper: Floats) -> Floats:

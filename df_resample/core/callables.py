@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import ResampleTypeError
 from ..kernels.jit import Floats, Ints
+from ..runtime.costs_bootstat import NS
 from ..runtime.scheduler import Runner, on_calling_thread
 
 
@@ -26,39 +27,47 @@ class UserStatistic:
     """A Numba function runs on all threads. A plain one runs on one at a time, so it need not be thread-safe."""
 
     def __init__(self, function: Callable[..., Any], describe: Callable[[int], str], runner: Runner) -> None:
-        self._function, self._describe, self._runner = function, describe, runner
+        self._function = function
+        self._describe = describe
+        self._runner = runner
         self._compiled = numba.extending.is_jitted(function)
         self._turn = threading.Lock()
 
     def costs(self, rows: Ints) -> Floats:
-        return (50.0 if self._compiled else 5000.0) + 8.0 * rows
+        call = NS.compiled_statistic_call if self._compiled else NS.plain_statistic_call
+        return call + NS.user_statistic_value * rows
 
     def __call__(self, unit: int, data: Floats, starts: Ints, stops: Ints) -> Floats:
         """For each r, the function of the slices `data[starts[r, j] : stops[r, j]]`, which it may overwrite."""
         out = np.empty(len(starts))
         try:
             if self._compiled:
-                _compiled_loop(starts.shape[1])(
-                    self._function, data, np.array(starts, order="C"), np.array(stops, order="C"), out
-                )
-                return out
-            with self._turn:
-                self._call_plainly(data, starts, stops, out)
-            return out
-        except Exception as error:  # keep its type, so that the caller's own handlers still catch it
-            where = f"raised by the statistic in {self._describe(unit)}"
-            if len(error.args) == 1 and isinstance(error.args[0], str) and not isinstance(error, KeyError):
-                error.args = (f"{error.args[0]} ({where})",)
+                loop = _compiled_loop(starts.shape[1])
+                loop(self._function, data, np.array(starts, order="C"), np.array(stops, order="C"), out)
             else:
-                error.add_note(where)
+                with self._turn:
+                    self._call_plainly(data, starts, stops, out)
+        except Exception as error:
+            _annotate(error, f"raised by the statistic in {self._describe(unit)}")
             raise
+        return out
 
     @on_calling_thread  # it may use Polars
     def _call_plainly(self, data: Floats, starts: Ints, stops: Ints, out: Floats) -> None:
         with np.errstate(all="ignore"):
-            for r, edges in enumerate(zip(starts.tolist(), stops.tolist())):
+            for r, (tops, ends) in enumerate(zip(starts.tolist(), stops.tolist())):
                 self._runner.checkpoint()
-                out[r] = _number(self._function(*(data[a:b] for a, b in zip(*edges))))
+                arguments = [data[top:end] for top, end in zip(tops, ends)]
+                out[r] = _number(self._function(*arguments))
+
+
+def _annotate(error: Exception, where: str) -> None:
+    """In place: it keeps its type, so that the caller's own handlers still catch it."""
+    has_message = len(error.args) == 1 and isinstance(error.args[0], str)
+    if has_message and not isinstance(error, KeyError):  # whose argument is the key
+        error.args = (f"{error.args[0]} ({where})",)
+    else:
+        error.add_note(where)
 
 
 def _number(result: Any) -> float:

@@ -42,20 +42,35 @@ class Design:
         nesting = [role for role in ("stratum", "cluster") if role in rows]
         if nesting:
             rows = rows.sorted_by(*(rows[role] for role in nesting))
-        units, slots, all_rows = rows.offsets, None, None
-        labels = rows.arm if rows.has_arms else np.zeros(units[-1], np.uint8)
+        labels = rows.arm if rows.has_arms else np.zeros(rows.offsets[-1], np.uint8)
         strata = rows.stratum if rows.has_strata else None
+
+        # Each row is a slot, unless clusters gather them.
+        slots = None
+        unit_offsets = rows.offsets
         if rows.has_clusters:
-            heads = run_starts(units, *(rows[role] for role in nesting))
-            slots, labels = np.cumsum(heads) - 1, labels[heads]
-            units, strata = offsets_of(totals(heads, units)), None if strata is None else strata[heads]
-        bounds, offsets = np.arange(len(units)), units
+            starts_slot = run_starts(rows.offsets, *(rows[role] for role in nesting))
+            slots = np.cumsum(starts_slot) - 1
+            unit_offsets = offsets_of(totals(starts_slot, rows.offsets))
+            labels = labels[starts_slot]
+            if strata is not None:
+                strata = strata[starts_slot]
+
+        # Each unit is a cell, unless strata divide it.
+        bounds = np.arange(len(unit_offsets))
+        offsets = unit_offsets
         if strata is not None:
-            heads = run_starts(units, strata)
-            bounds, offsets = offsets_of(totals(heads, units)), np.append(np.flatnonzero(heads), len(heads))
+            starts_cell = run_starts(unit_offsets, strata)
+            bounds = offsets_of(totals(starts_cell, unit_offsets))
+            offsets = np.append(np.flatnonzero(starts_cell), len(starts_cell))
+
+        # An absent row is dropped, but its slot stays.
+        all_rows = None
         if rows.has_absent:
-            present, all_rows = ~rows.absent, rows
-            slots, rows = np.flatnonzero(present) if slots is None else slots[present], rows.where(present)
+            all_rows = rows
+            present = ~rows.absent
+            slots = np.flatnonzero(present) if slots is None else slots[present]
+            rows = rows.where(present)
         return cls(bounds, np.array(offsets), readonly(labels), keys, rows, slots, all_rows)
 
     @property
@@ -99,16 +114,15 @@ class Design:
 
     @cached_property
     def parts(self) -> Parts:
+        """How many slots of each cell bear each label."""
         sizes = sizes_of(self.offsets)
         if self.labels.dtype == np.uint8:  # two arms, which are counted already
             counts = np.column_stack([sizes - self.cells.draws, self.cells.draws]).ravel()
             return Parts(self.bounds, np.arange(0, len(counts) + 1, 2), counts)
-        offsets = offsets_of(fold(np.maximum, self.labels, self.offsets, -1) + 1)
-        return Parts(
-            self.bounds,
-            offsets,
-            np.bincount(np.repeat(offsets[:-1], sizes) + self.labels, minlength=offsets[-1]),
-        )
+        labels_per_cell = fold(np.maximum, self.labels, self.offsets, -1) + 1
+        offsets = offsets_of(labels_per_cell)
+        part_of_slot = np.repeat(offsets[:-1], sizes) + self.labels
+        return Parts(self.bounds, offsets, np.bincount(part_of_slot, minlength=offsets[-1]))
 
     @cached_property
     def arrangements(self) -> tuple[Ints, Floats]:

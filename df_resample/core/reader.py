@@ -27,7 +27,8 @@ def read_arms(groups: Groups, name: Name, runner: Runner) -> Array:
     """Each row's arm in group order, numbered in the order of the labels; -1 where it is missing or blank."""
     found = Groups(groups.frame, [name], runner)
     labels = groups.frame.labels(name, found.first_rows)
-    codes = np.where([plain(label) is None for label in labels], -1, first_spellings(labels)).astype(np.int32)
+    is_blank = [plain(label) is None for label in labels]
+    codes = np.where(is_blank, -1, first_spellings(labels)).astype(np.int32)
     return groups.arrange(found.per_row(codes))
 
 
@@ -38,29 +39,43 @@ class Reader:
         self, groups: Groups, layout: Layout, nan_policy: str, runner: Runner, arms: Array | None = None
     ) -> None:
         """`arms` gives each row's arm in group order, -1 if missing, where the arms are not just two."""
-        self.groups, self.layout, self.nan_policy = groups, layout, nan_policy
-        self.columns: dict[str, Array] = {}
-        self.gaps: dict[Name, Flags | None] = {}
-        self.wanted: Flags | None = None
-        frame = groups.frame
+        self.groups = groups
+        self.layout = layout
+        self.nan_policy = nan_policy
+        self.columns: dict[str, Array] = {}  # by role
+        self.gaps: dict[Name, Flags | None] = {}  # the rows that each column misses, if any
+        self.wanted: Flags | None = None  # the rows of the arms compared, if there are others
         if arms is not None:
-            self.columns["arm"], self.gaps[layout.arm] = arms, arms < 0
+            self.columns["arm"] = arms
+            self.gaps[layout.arm] = arms < 0
         elif layout.arm is not None:
-            labels = Groups(frame, [layout.arm], runner)
-            found = frame.labels(layout.arm, labels.first_rows)
-            if layout.labels is not None:
-                found += wrap(layout.labels).labels(layout.arm, np.arange(len(layout.labels)))
-            roles = assign_roles(found, layout.arm, layout.control, layout.treatment)[: labels.count]
-            self.columns["arm"] = arm = groups.arrange(labels.per_row(roles))
-            self.gaps[layout.arm] = arm == MISSING if MISSING in roles else None
-            self.wanted = arm != LEFT_OUT if LEFT_OUT in roles else None
+            self._read_two_arms(runner)
         if layout.strata:
-            self.columns["stratum"] = groups.arrange(Groups(frame, layout.strata, runner).per_row())
+            self.columns["stratum"] = groups.arrange(Groups(groups.frame, layout.strata, runner).per_row())
         if layout.cluster:
-            self._clusters = clusters = Groups(frame, layout.cluster, runner)
-            self.columns["cluster"] = cluster = groups.arrange(clusters.per_row())
-            for name in layout.cluster:
-                self.gaps[name] = (frame.ranks(name, clusters.first_rows) == 0)[cluster]
+            self._read_clusters(runner)
+
+    def _read_two_arms(self, runner: Runner) -> None:
+        layout = self.layout
+        frame = self.groups.frame
+        by_label = Groups(frame, [layout.arm], runner)
+        labels = frame.labels(layout.arm, by_label.first_rows)
+        if layout.labels is not None:  # those of the other parts help to settle the roles
+            labels += wrap(layout.labels).labels(layout.arm, np.arange(len(layout.labels)))
+        roles = assign_roles(labels, layout.arm, layout.control, layout.treatment)[: by_label.count]
+        arm = self.groups.arrange(by_label.per_row(roles))
+        self.columns["arm"] = arm
+        self.gaps[layout.arm] = arm == MISSING if MISSING in roles else None
+        self.wanted = arm != LEFT_OUT if LEFT_OUT in roles else None
+
+    def _read_clusters(self, runner: Runner) -> None:
+        frame = self.groups.frame
+        self._clusters = Groups(frame, self.layout.cluster, runner)
+        cluster = self.groups.arrange(self._clusters.per_row())
+        self.columns["cluster"] = cluster
+        for name in self.layout.cluster:
+            is_unnamed = frame.ranks(name, self._clusters.first_rows) == 0
+            self.gaps[name] = is_unnamed[cluster]
 
     def sample(self, *values: Values, extra: Mapping[str, Array] | None = None) -> Sample:
         """The rows that are complete in the layout's columns and in these."""
@@ -73,10 +88,9 @@ class Reader:
             gaps = {name: None if gap is None else gap & self.wanted for name, gap in gaps.items()}
         missing = missing_rows(self.groups, gaps, self.nan_policy)
         if missing is None:
-            return Sample(
-                rows if self.wanted is None else rows.where(self.wanted),
-                np.zeros(self.groups.count, np.int64),
-            )
+            if self.wanted is not None:
+                rows = rows.where(self.wanted)
+            return Sample(rows, np.zeros(self.groups.count, np.int64))
         keep = ~missing if self.wanted is None else ~missing & self.wanted
         return Sample(rows.where(keep), totals(missing, rows.offsets))
 
@@ -97,17 +111,25 @@ class Reader:
         self, rows: Rows, describe: Callable[[int], str], in_one_arm: bool = True
     ) -> None:
         """Refuse a cluster that lies in two strata of one group, or in both its arms."""
-        for role, where in ("arm", "both arms"), ("stratum", "several strata"):
-            if not rows.has_clusters or role not in rows or (role == "arm" and not in_one_arm):
-                continue
-            ordered = rows.sorted_by(rows.cluster)
-            group, cluster, side = owners(rows.offsets), ordered.cluster, ordered[role]
-            split = (group[1:] == group[:-1]) & (cluster[1:] == cluster[:-1]) & (side[1:] != side[:-1])
-            if split.any():
-                at = split.argmax()
-                named = self._clusters.describe(cluster[at]).removeprefix("group ")
-                raise ResampleValueError(
-                    f"The cluster {named} spans {where} in {describe(group[at])}. A cluster is "
-                    "resampled whole, so it must lie in one. If its name is merely reused, add the column "
-                    "that tells the uses apart to cluster=."
-                )
+        if not rows.has_clusters:
+            return
+        if in_one_arm and rows.has_arms:
+            self._require_within(rows, "arm", "both arms", describe)
+        if rows.has_strata:
+            self._require_within(rows, "stratum", "several strata", describe)
+
+    def _require_within(self, rows: Rows, role: str, where: str, describe: Callable[[int], str]) -> None:
+        ordered = rows.sorted_by(rows.cluster)
+        group = owners(rows.offsets)
+        cluster = ordered.cluster
+        side = ordered[role]
+        same_cluster = (group[1:] == group[:-1]) & (cluster[1:] == cluster[:-1])
+        split = same_cluster & (side[1:] != side[:-1])
+        if split.any():
+            at = split.argmax()
+            named = self._clusters.describe(cluster[at]).removeprefix("group ")
+            raise ResampleValueError(
+                f"The cluster {named} spans {where} in {describe(group[at])}. A cluster is "
+                "resampled whole, so it must lie in one. If its name is merely reused, add the column "
+                "that tells the uses apart to cluster=."
+            )

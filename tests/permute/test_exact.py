@@ -15,6 +15,7 @@ from df_resample.frames.rows import Rows
 from df_resample.kernels.exact import tour_updates, tours
 from df_resample.permute.exact import convolved, exact_plan, meeting_in_the_middle
 from df_resample.runtime import scheduler
+from df_resample.runtime.costs_bootstat import NS
 from df_resample.runtime.scheduler import Source
 from tests import oracles, published
 from tests.helpers import P_VALUES, arms, only, records
@@ -80,7 +81,7 @@ def algorithm(request, monkeypatch):
     """Forces one algorithm for sums, and checks afterwards that it ran."""
     calls = []
     if request.param == "tour":
-        monkeypatch.setattr(exact_plan, "_WORTH_PLANNING_NS", math.inf)
+        monkeypatch.setattr(NS, "exact_worth_planning", math.inf)
         yield
         return
     chosen = convolved.Convolution if request.param == "convolution" else meeting_in_the_middle.Halves
@@ -91,7 +92,7 @@ def algorithm(request, monkeypatch):
         "tour_prices",
         lambda null: (np.full(null.design.count, 1e7), np.ones(null.design.count)),
     )
-    monkeypatch.setattr(convolved, "_CELL_NS", 0 if chosen is convolved.Convolution else 1e12)
+    monkeypatch.setattr(NS, "convolution_cell", 0 if chosen is convolved.Convolution else 1e12)
     monkeypatch.setattr(meeting_in_the_middle, "_best_cut", meeting_in_the_middle._best_cut.__wrapped__)
     if "apart" in request.param:
         monkeypatch.setattr(
@@ -126,7 +127,7 @@ def test_the_algorithms_agree_with_brute_force(rng, algorithm):
 def test_meeting_in_the_middle_agrees_with_the_tour_off_the_grid(rng, monkeypatch, statistic):
     df = arms(rng.choice(rng.normal(size=15), 13), rng.integers(-5, 5, 10) / 3)
     quick = only(two_arms(df, statistic=statistic), *P_VALUES)
-    monkeypatch.setattr(exact_plan, "_WORTH_PLANNING_NS", math.inf)
+    monkeypatch.setattr(NS, "exact_worth_planning", math.inf)
     assert only(two_arms(df, statistic=statistic), *P_VALUES) == pytest.approx(quick, rel=1e-14)
 
 

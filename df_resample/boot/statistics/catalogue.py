@@ -17,13 +17,36 @@ from .custom import CustomEstimator
 from .difference import EstimatorDifference, FormulaDifference
 from .estimator import Estimator, Sampling
 from .formulas import FORMULAS, Formula, LeastSquares
-from .ordered import OrderEstimator
+from .ordered import MOST_DENOMINATOR, OrderEstimator
 from .orthogonal import Triangles
 from .scaling import Scaling
 from .sums import SumsEstimator
 
 _ORDERED = ("median", "quantile", "trimmed_mean")
 _TWO_COLUMNS = ("ratio", "corr", "weighted_mean")
+
+
+def _check_others(name: str, others: Sequence[Name]) -> None:
+    if name in _TWO_COLUMNS and len(others) != 1:
+        raise ResampleValueError(f"statistic={name!r} needs one second column. Pass it as other=.")
+    if name not in _TWO_COLUMNS and others:
+        raise ResampleValueError(
+            f"statistic={name!r} takes one column. other= is for {', '.join(_TWO_COLUMNS)} and callables."
+        )
+
+
+def _checked_level(name: str | Callable[..., Any], q: float | None, trim: float | None) -> Fraction:
+    level = Fraction(1, 2)
+    for argument, given, owner in ("q", q, "quantile"), ("trim", trim, "trimmed_mean"):
+        is_needed = name == owner
+        is_given = given is not None
+        if is_given != is_needed:
+            raise ResampleValueError(f"{argument}= goes with statistic={owner!r}: pass both or neither.")
+        if is_needed:
+            level = options.proportion(argument, given, closed=True)
+    if name == "trimmed_mean" and level.limit_denominator(MOST_DENOMINATOR) >= Fraction(1, 2):
+        raise ResampleValueError(f"trim is cut from each end, so it must be below 0.5, not {trim}.")
+    return level
 
 
 @dataclass(frozen=True)
@@ -40,21 +63,8 @@ class Statistic:
         others = options.names(df, "other", other)
         if not callable(name):
             options.choice("statistic", name, (*FORMULAS, *_ORDERED))
-            if name in _TWO_COLUMNS and len(others) != 1:
-                raise ResampleValueError(f"statistic={name!r} needs one second column. Pass it as other=.")
-            if name not in _TWO_COLUMNS and others:
-                raise ResampleValueError(
-                    f"statistic={name!r} takes one column. other= is for {', '.join(_TWO_COLUMNS)} and callables."
-                )
-        level = Fraction(1, 2)
-        for argument, given, owner in ("q", q, "quantile"), ("trim", trim, "trimmed_mean"):
-            if (given is None) == (name == owner):
-                raise ResampleValueError(f"{argument}= goes with statistic={owner!r}: pass both or neither.")
-            if name == owner:
-                level = options.proportion(argument, given, closed=True)
-        if name == "trimmed_mean" and level.limit_denominator(10**9) >= Fraction(1, 2):
-            raise ResampleValueError(f"trim is cut from each end, so it must be below 0.5, not {trim}.")
-        return cls(name, others, level)
+            _check_others(name, others)
+        return cls(name, others, _checked_level(name, q, trim))
 
     @property
     def roles(self) -> Sequence[str]:
@@ -85,9 +95,8 @@ class Statistic:
 
     def formula_for(self, rows: Rows, runner: Runner) -> Formula:
         scalings = {role: Scaling.of(rows[role], rows.offsets, runner) for role in self.roles}
-        return self.formula(
-            scalings, Triangles.of(rows, self.regressors, runner) if self.regressors else None
-        )
+        triangles = Triangles.of(rows, self.regressors, runner) if self.regressors else None
+        return self.formula(scalings, triangles)
 
     def estimator(
         self, sampling: Sampling, describe: Callable[[int], str], together: bool = False

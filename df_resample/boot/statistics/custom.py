@@ -2,34 +2,52 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.callables import UserStatistic
 from ...kernels.jit import Floats, Ints
 from ...kernels.layout import offsets_of, runs_of, sizes_of
-from ...kernels.segments import owners, ranges
+from ...kernels.segments import ranges
 from ...runtime.scheduler import BUFFER
 from .estimator import Estimator, Sampling
 
 MOST_LEFT_OUT = 2000  # of a cell, one at a time; a larger cell's slots are left out in this many random sets
 
 
+class _Sets(NamedTuple):
+    """Consecutive sets of one unit's slots, to be left out in turn."""
+
+    unit: int
+    first: int
+    end: int
+
+
 class CustomEstimator(Estimator):
     def __init__(self, sampling: Sampling, roles: Sequence[str], statistic: UserStatistic) -> None:
         super().__init__(sampling)
-        self.columns, self.statistic = [self.design.rows[role] for role in roles], statistic
+        self.columns = [self.design.rows[role] for role in roles]
+        self.statistic = statistic
+
+    def _rows_of(self, slots: Ints, ends: Ints) -> tuple[Ints, Ints]:
+        """The rows of some resamples, end to end, and their offsets."""
+        if self.design.slots is None:
+            return slots, ends
+        tops = self.design.slot_rows[slots]
+        sizes = self.design.slot_rows[slots + 1] - tops
+        return ranges(tops, sizes), offsets_of(sizes)[ends]
 
     def evaluate(self, units: Ints, slots: Ints, ends: Ints) -> Floats:
-        if self.design.slots is not None:
-            tops = self.design.slot_rows[slots]
-            sizes = self.design.slot_rows[slots + 1] - tops
-            slots, ends = ranges(tops, sizes), offsets_of(sizes)[ends]
-        data = np.concatenate([column[slots] for column in self.columns])
-        edges, out = ends[:, None] + len(slots) * np.arange(len(self.columns)), np.full(len(units), np.nan)
-        filled = np.flatnonzero(sizes_of(ends))
-        for some in np.split(filled, runs_of(units[filled])[1:-1]) if len(filled) else ():
-            out[some] = self.statistic(units[some[0]], data, edges[some], edges[some + 1])
+        rows, row_ends = self._rows_of(slots, ends)
+        data = np.concatenate([column[rows] for column in self.columns])
+        edges = row_ends[:, None] + len(rows) * np.arange(len(self.columns))  # in `data`, for each column
+        out = np.full(len(units), np.nan)
+        filled = np.flatnonzero(sizes_of(row_ends))
+        if len(filled):
+            for of_one_unit in np.split(filled, runs_of(units[filled])[1:-1]):
+                unit = units[of_one_unit[0]]
+                out[of_one_unit] = self.statistic(unit, data, edges[of_one_unit], edges[of_one_unit + 1])
         return out[:, None]
 
     def estimate(self) -> Floats:
@@ -39,34 +57,37 @@ class CustomEstimator(Estimator):
         rows = draws * self.design.rows.sizes // self.design.slot_counts.clip(1)
         return self.statistic.costs(rows * len(self.columns))
 
+    def _deal_sets(self) -> tuple[Ints, Ints]:
+        """The set that each slot is left out with, and the offsets of each cell's sets."""
+        cells = self.design.offsets
+        sizes = sizes_of(cells)
+        offsets = offsets_of(np.minimum(sizes, MOST_LEFT_OUT))
+        set_of_slot = np.arange(len(self.design.labels)) + np.repeat(offsets[:-1] - cells[:-1], sizes)
+        for cell in np.flatnonzero(sizes > MOST_LEFT_OUT):
+            shuffled = np.random.default_rng(0).permutation(sizes[cell])
+            set_of_slot[cells[cell] : cells[cell + 1]] = offsets[cell] + shuffled % MOST_LEFT_OUT
+        return set_of_slot, offsets
+
     def jackknife(self) -> tuple[Floats, Ints]:
         """Nothing is known of the statistic, so the number of sets is capped to keep the cost linear.
 
         Influences add, so random sets of slots estimate the same skewness as single slots (Kott 2001).
         """
-        design, sizes = self.design, sizes_of(self.design.offsets)
-        offsets = offsets_of(np.minimum(sizes, MOST_LEFT_OUT))
-        sets = np.arange(len(design.labels)) + np.repeat(offsets[:-1] - design.offsets[:-1], sizes)
-        for cell in np.flatnonzero(sizes > MOST_LEFT_OUT):
-            shuffled = np.random.default_rng(0).permutation(sizes[cell])
-            sets[design.offsets[cell] : design.offsets[cell + 1]] = offsets[cell] + shuffled % MOST_LEFT_OUT
-        unit_of_set = owners(offsets[design.bounds])
+        design = self.design
+        set_of_slot, offsets = self._deal_sets()
 
-        def work(span: tuple[int, int]) -> Floats:
-            unit = unit_of_set[span[0]]
-            top, end = design.unit_offsets[unit : unit + 2]
-            kept = sets[top:end] != np.arange(*span)[:, None]
-            return self.evaluate(
-                np.full(len(kept), unit), top + np.nonzero(kept)[1], offsets_of(kept.sum(axis=1))
-            )
+        def work(sets: _Sets) -> Floats:
+            top, end = design.unit_offsets[sets.unit : sets.unit + 2]
+            kept = set_of_slot[top:end] != np.arange(sets.first, sets.end)[:, None]  # sets × slots
+            slots = top + np.nonzero(kept)[1]
+            return self.evaluate(np.full(len(kept), sets.unit), slots, offsets_of(kept.sum(axis=1)))
 
-        spans = [
-            (at, min(at + step, end))
-            for (top, end), step in zip(
-                pairwise(offsets[design.bounds]), (BUFFER // design.rows.sizes.clip(1)).clip(1)
-            )
-            for at in range(top, end, step)
+        steps = (BUFFER // design.rows.sizes.clip(1)).clip(1)
+        tasks = [
+            _Sets(unit, first, min(first + steps[unit], end))
+            for unit, (top, end) in enumerate(pairwise(offsets[design.bounds]))
+            for first in range(top, end, steps[unit])
         ]
         each = self.costs(design.slot_counts)
-        parts = self.runner.run(work, spans, [(b - a) * each[unit_of_set[a]] for a, b in spans])
+        parts = self.runner.run(work, tasks, [(sets.end - sets.first) * each[sets.unit] for sets in tasks])
         return np.concatenate([np.empty((0, 1)), *parts]), offsets

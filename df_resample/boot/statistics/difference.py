@@ -18,16 +18,19 @@ class FormulaDifference(Formula):
 
     def __init__(self, single: Formula) -> None:
         super().__init__(single.scalings)
-        self._single, self._features = single, len(single.pairs)
-        columns = 1 + max(map(max, single.pairs))
-        self.pairs = [(first + a, first + b) for first in (1, 1 + columns) for a, b in single.pairs]
+        self._single = single
+        self._features = len(single.pairs)
+        columns_per_arm = 1 + max(map(max, single.pairs))
+        firsts = (1, 1 + columns_per_arm)  # control's columns follow the ones, and then come treatment's
+        self.pairs = [(first + a, first + b) for first in firsts for a, b in single.pairs]
 
     def columns(self, rows: Rows) -> list[Floats]:
         shared = [np.ones(len(rows.arm)), *self._single.columns(rows)]
         return [np.where(rows.arm == arm, column, 0) for arm in (0, 1) for column in shared]
 
     def value(self, sums: Array, units: Ints) -> Array:
-        control, treatment = sums[:, : self._features], sums[:, self._features : 2 * self._features]
+        control = sums[:, : self._features]
+        treatment = sums[:, self._features : 2 * self._features]
         return self._single.value(treatment, units) - self._single.value(control, units)
 
 
@@ -36,23 +39,28 @@ class EstimatorDifference(Estimator):
 
     def __init__(self, sampling: Sampling, make: Callable[[Sampling], Estimator]) -> None:
         super().__init__(sampling)
-        rows, keys = self.design.rows, self.design.keys
-        self._arms = [
-            make(replace(sampling, design=Design.of(rows.having(absent=rows.arm != arm), keys)))
-            for arm in (0, 1)
-        ]
+        rows = self.design.rows
+        keys = self.design.keys
+
+        def of_arm(arm: int) -> Estimator:
+            design = Design.of(rows.having(absent=rows.arm != arm), keys)
+            return make(replace(sampling, design=design))
+
+        self._control = of_arm(0)
+        self._treatment = of_arm(1)
 
     def evaluate(self, units: Ints, slots: Ints, ends: Ints) -> Floats:
-        control, treatment = (arm.evaluate(units, slots, ends) for arm in self._arms)
+        control = self._control.evaluate(units, slots, ends)
+        treatment = self._treatment.evaluate(units, slots, ends)
         return combine(control, treatment, self.terms)
 
     def estimate(self) -> Floats:
-        control, treatment = (arm.estimate() for arm in self._arms)
-        return combine(control, treatment, self.terms)
+        return combine(self._control.estimate(), self._treatment.estimate(), self.terms)
 
     def costs(self, draws: Ints) -> Floats:
-        return self._arms[0].costs(draws) + self._arms[1].costs(draws)
+        return self._control.costs(draws) + self._treatment.costs(draws)
 
     def jackknife(self) -> tuple[Floats, Ints]:
-        (control, offsets), (treatment, _) = (arm.jackknife() for arm in self._arms)
+        control, offsets = self._control.jackknife()
+        treatment, _ = self._treatment.jackknife()
         return treatment - control, offsets

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ...core.design import Design
 from ...kernels.draws import drawn_rows
 from ...kernels.jit import Floats, Ints
 from ...kernels.layout import Batch, Cells, offsets_of, sizes_of
+from ...runtime.costs_bootstat import NS
 from ...runtime.scheduler import Runner, Source
 from ..allocation import Allocation
 
@@ -24,10 +26,10 @@ class Sampling:
 
     @cached_property
     def cells(self) -> Cells:
-        design, allocation = self.design, self.allocation
-        kinds = np.where(
-            allocation.corrected & (allocation.draws == allocation.sizes), drawn_rows.BOOTKNIFE, 0
-        )
+        design = self.design
+        allocation = self.allocation
+        shuns_a_slot = allocation.corrected & (allocation.draws == allocation.sizes)
+        kinds = np.where(shuns_a_slot, drawn_rows.BOOTKNIFE, 0)
         return Cells(design.bounds, design.offsets, allocation.draws, kinds, design.keys)
 
     def weights(self, resampled: bool) -> Floats | None:
@@ -38,7 +40,8 @@ class Sampling:
         own = design.rows.weight if design.rows.has_weights else np.ones(design.rows.offsets[-1])
         if not resampled:
             return own
-        return own * np.repeat(self.allocation.boosts, sizes_of(design.slot_rows[design.offsets]))
+        cell_rows = sizes_of(design.slot_rows[design.offsets])
+        return own * np.repeat(self.allocation.boosts, cell_rows)
 
     @cached_property
     def draws(self) -> Ints:
@@ -58,14 +61,22 @@ class Sampling:
         return slots, ends
 
 
+class Additive(NamedTuple):
+    """A statistic as a function of sums over the slots drawn, which can be updated draw by draw."""
+
+    features: Callable[[Ints], Floats]  # a row for each of some slots
+    finish: Callable[[Floats, Ints, Ints], Floats]  # values, from rows of sums, their units and their draws
+
+
 class Estimator(ABC):
     """Values come as rows: one column per term, then, if studentized, one for each term's variance."""
 
-    terms = 1
-
-    def __init__(self, sampling: Sampling) -> None:
-        self.sampling, self.design, self.runner = sampling, sampling.design, sampling.runner
-        self.width = self.terms * (1 + sampling.studentized)
+    def __init__(self, sampling: Sampling, terms: int = 1) -> None:
+        self.sampling = sampling
+        self.design = sampling.design
+        self.runner = sampling.runner
+        self.terms = terms
+        self.width = 2 * terms if sampling.studentized else terms
 
     @abstractmethod
     def evaluate(self, units: Ints, slots: Ints, ends: Ints) -> Floats:
@@ -83,23 +94,31 @@ class Estimator(ABC):
     def estimate(self) -> Floats:
         """The statistic of each unit itself."""
 
+    def additive(self) -> Additive | None:
+        """Its form as a function of sums, if it has one."""
+        return None
+
     def of_all_slots(self, evaluate: Callable[[Ints, Ints, Ints], Floats]) -> Floats:
         """A function like `evaluate`, of each unit's slots taken once each."""
-        ends, costs = self.design.unit_offsets, self.costs(self.design.slot_counts)
+        ends = self.design.unit_offsets
 
         def work(a: int, b: int) -> Floats:
             return evaluate(np.arange(a, b), np.arange(ends[a], ends[b]), ends[a : b + 1] - ends[a])
 
-        return np.concatenate(self.runner.spans(work, costs))
+        return np.concatenate(self.runner.spans(work, self.costs(self.design.slot_counts)))
 
     def listed(self) -> Source:
         """Replicates by way of their lists of slots, which works for any statistic."""
-        draws, rows = self.sampling.draws, self.design.rows.sizes / self.design.slot_counts.clip(1)
-        return Source(
-            lambda batch: self.evaluate(batch.owners, *self.sampling.draw_slots(batch)),
-            self.costs(draws) + 2.0 * draws,
-            np.maximum(draws * rows, self.width).astype(np.int64),
-        )
+        draws = self.sampling.draws
+        rows_per_slot = self.design.rows.sizes / self.design.slot_counts.clip(1)
+
+        def draw(batch: Batch) -> Floats:
+            slots, ends = self.sampling.draw_slots(batch)
+            return self.evaluate(batch.owners, slots, ends)
+
+        costs = self.costs(draws) + NS.list_drawn_slot * draws
+        widths = np.maximum(draws * rows_per_slot, self.width).astype(np.int64)
+        return Source(draw, costs, widths)
 
     def sampled(self, m: int) -> Source:
         """Replicates by the fastest way there is."""

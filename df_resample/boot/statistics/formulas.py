@@ -15,6 +15,9 @@ from ...kernels.statistics import least_squares, moments
 from .orthogonal import Basis, Triangles
 from .scaling import Scaling
 
+_FAR_FROM_ZERO = 1e4  # scales: a denominator so steady leaves a plain ratio few digits to vary in
+_CANCELLED = 2e-15  # of the sum of |y|: a sum of y within these few roundings of zero is zero
+
 
 class Formula(ABC):
     """Its features are products of two columns. Column 0 is all ones, so feature (0, 0) is the count."""
@@ -25,7 +28,8 @@ class Formula(ABC):
 
     def __init__(self, scalings: Mapping[str, Scaling]) -> None:
         self.scalings = scalings
-        self.x, self.y = scalings["x"], scalings.get("y", scalings["x"])
+        self.x = scalings["x"]
+        self.y = scalings.get("y", self.x)
         self.shift = np.zeros((len(self.x.centre), self.terms))  # added last, to keep small changes exact
 
     def standard(self, role: str, rows: Rows) -> Floats:
@@ -48,14 +52,18 @@ class Mean(Formula):
         self.shift[:, 0] = self.x.centre
 
     def value(self, sums: Array, units: Ints) -> Array:
-        return sums[:, 1] / sums[:, 0] * self.x.scale[units]
+        n = sums[:, 0]
+        sum_x = sums[:, 1]
+        return sum_x / n * self.x.scale[units]
 
 
 class Sum(Formula):
     pairs = Mean.pairs
 
     def value(self, sums: Array, units: Ints) -> Array:
-        return sums[:, 0] * self.x.centre[units] + sums[:, 1] * self.x.scale[units]
+        n = sums[:, 0]
+        sum_x = sums[:, 1]
+        return n * self.x.centre[units] + sum_x * self.x.scale[units]
 
 
 class Variance(Formula):
@@ -86,15 +94,18 @@ class Ratio(Formula):
 
     def __init__(self, scalings: Mapping[str, Scaling]) -> None:
         super().__init__(scalings)
-        offset = np.abs(self.y.centre) > 1e4 * self.y.scale  # then work about a typical ratio
-        self.shift[offset, 0] = self.x.centre[offset] / self.y.centre[offset]
+        steady = np.abs(self.y.centre) > _FAR_FROM_ZERO * self.y.scale  # then work about a typical ratio
+        self.shift[steady, 0] = self.x.centre[steady] / self.y.centre[steady]
 
     def columns(self, rows: Rows) -> list[Floats]:
-        return [rows.x - np.repeat(self.shift[:, 0], rows.sizes) * rows.y, rows.y, np.abs(rows.y)]
+        typical_ratio = np.repeat(self.shift[:, 0], rows.sizes)
+        return [rows.x - typical_ratio * rows.y, rows.y, np.abs(rows.y)]
 
     def value(self, sums: Array, units: Ints) -> Array:
-        x, y, size = sums[:, 1:4].T
-        return np.where(np.abs(y.real) <= 2e-15 * size.real, np.nan, x / y)
+        sum_x = sums[:, 1]
+        sum_y = sums[:, 2]
+        sum_abs_y = sums[:, 3]
+        return np.where(np.abs(sum_y.real) <= _CANCELLED * sum_abs_y.real, np.nan, sum_x / sum_y)
 
 
 class WeightedMean(Mean):
@@ -104,7 +115,9 @@ class WeightedMean(Mean):
         return [self.standard("x", rows), rows.y]
 
     def value(self, sums: Array, units: Ints) -> Array:
-        return sums[:, 2] / sums[:, 1] * self.x.scale[units]
+        sum_w = sums[:, 1]
+        sum_wx = sums[:, 2]
+        return sum_wx / sum_w * self.x.scale[units]
 
 
 class LeastSquares(Formula):
@@ -113,24 +126,38 @@ class LeastSquares(Formula):
     own_variance = True
 
     def __init__(self, scalings: Mapping[str, Scaling], intercept: bool, triangles: Triangles) -> None:
-        self.terms = len(scalings) - 1 + intercept
+        self._intercept = intercept
         if not intercept:  # moving a column would change the model
-            scalings = {
-                role: Scaling(0 * centre, np.maximum(scale, np.abs(centre)))
-                for role, (centre, scale) in scalings.items()
-            }
-        super().__init__(scalings)
-        order = [*([0] if intercept else []), *range(2, len(scalings) + 1), 1]
-        self.pairs = [(0, 0), *((a, b) for i, a in enumerate(order) for b in order[: i + 1])]
-        self.maps = np.zeros((len(self.shift), self.terms, self.terms))
-        for term, (centre, scale) in enumerate(list(scalings.values())[1:], intercept):
-            self.maps[:, 0, term] = -centre * self.x.scale / scale
-            self.maps[:, term, term] = self.x.scale / scale
+            scalings = {role: scaling.uncentred() for role, scaling in scalings.items()}
+        regressors = [scaling for role, scaling in scalings.items() if role != "x"]
+        ones, response = 0, 1  # columns; the regressors follow
+        predictors = list(range(2, 2 + len(regressors)))
         if intercept:
-            self.maps[:, 0, 0], self.shift[:, 0] = self.x.scale, self.x.centre
-        self._intercept, self._basis = intercept, Basis(triangles, list(scalings.values())[1:], intercept)
-        self.maps = self._basis.solved(self.maps)
+            predictors.insert(0, ones)
+        self.terms = len(predictors)
+        super().__init__(scalings)
+        if intercept:
+            self.shift[:, 0] = self.x.centre
+
+        # The count, and then the lower triangle of [X y]'[X y].
+        order = [*predictors, response]
+        self.pairs = [(ones, ones), *((a, b) for at, a in enumerate(order) for b in order[: at + 1])]
+
+        # From the coefficients of the orthogonal columns to those of the user's.
+        self._basis = Basis(triangles, regressors, intercept)
+        self.maps = self._basis.solved(self._unscaling(regressors))
         self.maps[self._basis.collinear] = np.nan
+
+    def _unscaling(self, regressors: Sequence[Scaling]) -> Floats:
+        """For each unit, the matrix that takes standardised coefficients to the data's own units."""
+        maps = np.zeros((len(self.shift), self.terms, self.terms))
+        first_slope = 1 if self._intercept else 0
+        for term, regressor in enumerate(regressors, first_slope):
+            maps[:, 0, term] = -regressor.centre * self.x.scale / regressor.scale
+            maps[:, term, term] = self.x.scale / regressor.scale
+        if self._intercept:
+            maps[:, 0, 0] = self.x.scale
+        return maps
 
     def columns(self, rows: Rows) -> list[Floats]:
         response, *regressors = super().columns(rows)

@@ -2,73 +2,93 @@
 
 from fractions import Fraction
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels.grouping.sorting import order_within, sorted_within
 from ...kernels.jit import Floats, Ints
+from ...kernels.layout import Batch
 from ...kernels.statistics import order_statistics
 from ...kernels.statistics.order_statistics import Rule, Sorted
+from ...runtime.costs_bootstat import NS
 from ...runtime.scheduler import Source
 from ..percentiles import midway, ranks
 from .estimator import Estimator, Sampling
+
+MOST_DENOMINATOR = 10**9  # of a level, so that a rank's product fits in 64 bits
+
+
+class _Weighed(NamedTuple):
+    values: Sorted
+    slot_weights: Floats
 
 
 class OrderEstimator(Estimator):
     def __init__(self, sampling: Sampling, level: Fraction, trims: bool) -> None:
         super().__init__(sampling)
-        self.level = level.limit_denominator(10**9)  # so that a rank's product fits in 64 bits
+        self.level = level.limit_denominator(MOST_DENOMINATOR)
         self.rule = Rule(self.level.numerator, self.level.denominator, trims)
         rows = self.design.rows
-        self.sorted = self.runner.segments(lambda ends, _: sorted_within(rows.x, ends), rows.offsets, 10)
+        self.sorted = self.runner.segments(
+            lambda ends, _: sorted_within(rows.x, ends), rows.offsets, NS.sort_row
+        )
         self.is_plain = not rows.has_strata and not rows.has_clusters  # any row may stand for any other
 
     @cached_property
     def _order(self) -> Ints:
         """The row of each sorted value."""
         rows = self.design.rows
-        return self.runner.segments(lambda ends, _: order_within(rows.x, ends), rows.offsets, 30)
+        return self.runner.segments(lambda ends, _: order_within(rows.x, ends), rows.offsets, NS.order_row)
 
-    def _weighed(self, resampled: bool) -> tuple[Sorted, Floats]:
-        """The sorted values with their weights, and the weight of each slot."""
-        design, weights = self.design, self.sampling.weights(resampled)
+    def _weighed(self, resampled: bool) -> _Weighed:
+        design = self.design
+        weights = self.sampling.weights(resampled)
         if weights is None:
             weights = np.ones(len(self.sorted))
         values = Sorted(self.sorted, weights[self._order], design.row_slots[self._order], design.rows.offsets)
-        return values, np.array(design.by_slot(weights))
+        return _Weighed(values, np.array(design.by_slot(weights)))
 
     @cached_property
-    def _in_replicates(self) -> tuple[Sorted, Floats]:
+    def _in_replicates(self) -> _Weighed:
         return self._weighed(resampled=True)
 
-    def _of_slots(self, weighed: tuple[Sorted, Floats], units: Ints, slots: Ints, ends: Ints) -> Floats:
-        return order_statistics.of_slots(*weighed, self.rule, units, slots, ends)[:, : self.width]
+    def _of_slots(self, weighed: _Weighed, units: Ints, slots: Ints, ends: Ints) -> Floats:
+        found = order_statistics.of_slots(weighed.values, weighed.slot_weights, self.rule, units, slots, ends)
+        return found[:, : self.width]
 
     def evaluate(self, units: Ints, slots: Ints, ends: Ints) -> Floats:
         return self._of_slots(self._in_replicates, units, slots, ends)
 
     def costs(self, draws: Ints) -> Floats:
-        return 20 + 3.0 * draws + 1.5 * self.design.rows.sizes
+        return (
+            NS.order_statistic_replicate
+            + NS.order_statistic_draw * draws
+            + NS.order_statistic_row * self.design.rows.sizes
+        )
 
     def estimate(self) -> Floats:
         if self.rule.trims or self.design.rows.has_weights:
             return self.of_all_slots(partial(self._of_slots, self._weighed(resampled=False)))
-        rows, padded = self.design.rows, np.append(self.sorted, np.nan)
-        low, high = (
-            padded[np.where(rows.sizes > 0, rows.offsets[:-1] + at, -1)]
-            for at in ranks(rows.sizes, self.level)
-        )
-        return midway(low, high)[:, None]
+        rows = self.design.rows
+        padded = np.append(self.sorted, np.nan)  # an empty unit reads the NaN
+
+        def value_at(rank: Ints) -> Floats:
+            return padded[np.where(rows.sizes > 0, rows.offsets[:-1] + rank, -1)]
+
+        lower, upper = ranks(rows.sizes, self.level)
+        return midway(value_at(lower), value_at(upper))[:, None]
 
     def sampled(self, m: int) -> Source:
         if self.rule.trims or not self.is_plain:
             return self.listed()
-        cells, ones = self.sampling.cells, np.ones(self.design.count, np.int64)
-        return Source(
-            lambda batch: order_statistics.sampled_quantiles(self.sorted, self.rule, cells, batch)[:, None],
-            np.full(len(ones), 150.0),
-            ones,
-        )
+        cells = self.sampling.cells
+
+        def draw(batch: Batch) -> Floats:
+            return order_statistics.sampled_quantiles(self.sorted, self.rule, cells, batch)[:, None]
+
+        units = self.design.count
+        return Source(draw, np.full(units, NS.direct_quantile_replicate), np.ones(units, np.int64))
 
     def jackknife(self) -> tuple[Floats, Ints]:
         design = self.design
@@ -78,10 +98,10 @@ class OrderEstimator(Estimator):
                 places = np.arange(len(self.sorted))
                 values = Sorted(self.sorted, np.ones(len(places)), places, design.rows.offsets)
             else:
-                values, _ = self._weighed(resampled=False)
+                values = self._weighed(resampled=False).values
                 places = np.argsort(values.slots, kind="stable")
             return order_statistics.jackknife(
                 values, design.unit_offsets, places, design.slot_rows, self.rule
             )
 
-        return self.runner.call(work, 50.0 * len(self.sorted))[:, None], design.offsets
+        return self.runner.call(work, NS.order_jackknife_row * len(self.sorted))[:, None], design.offsets

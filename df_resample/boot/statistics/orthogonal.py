@@ -14,6 +14,7 @@ from ...kernels.jit import Flags, Floats, Ints
 from ...kernels.layout import sizes_of
 from ...kernels.segments import owners
 from ...kernels.statistics import least_squares
+from ...runtime.costs_bootstat import NS
 from ...runtime.scheduler import Runner
 from .scaling import Scaling
 
@@ -21,6 +22,13 @@ _EPSILON = np.finfo(float).eps
 _ROUNDINGS = 8  # of the data: a regressor that is this near to the span of the others may lie in it
 _ROWS_A_ROUNDING = 64  # the factorisation's own error grows with the rows
 _SURELY_APART = 1e-6  # of a regressor's spread: with this much left beside the others, it is never collinear
+
+
+def _side_by_side(scalings: Sequence[Scaling]) -> Scaling:
+    """With a column for each regressor."""
+    centres = np.column_stack([scaling.centre for scaling in scalings])
+    scales = np.column_stack([scaling.scale for scaling in scalings])
+    return Scaling(centres, scales)
 
 
 class Triangles(NamedTuple):
@@ -35,11 +43,13 @@ class Triangles(NamedTuple):
         scalings = [Scaling.of(rows[role], rows.offsets, runner) for role in roles]
         standard = [scaling.apply(rows[role], rows.sizes) for role, scaling in zip(roles, scalings)]
         columns = np.array([np.ones(rows.offsets[-1]), *standard])
-        columns /= np.abs(columns).max(axis=0)
+        columns /= np.abs(columns).max(axis=0)  # damps each row, so that no entry passes 1
+        row_cost = NS.triangle_entry_row * len(columns) ** 2
         factors = runner.segments(
-            lambda ends, _: least_squares.triangles(columns, ends), rows.offsets, len(columns) ** 2
+            lambda ends, _: least_squares.triangles(columns, ends), rows.offsets, row_cost
         )
-        return cls(factors, *(np.column_stack(each) for each in zip(*scalings)))
+        centres, scales = _side_by_side(scalings)
+        return cls(factors, centres, scales)
 
     def take(self, units: Ints | slice) -> Self:
         return type(self)(self.factors[units], self.centres[units], self.scales[units])
@@ -53,11 +63,16 @@ class Triangles(NamedTuple):
 
     def pooled(self, order: Ints, offsets: Ints) -> Self:
         """Of each run of these units, `order[offsets[s] : offsets[s + 1]]`. Its largest unit leads."""
-        parts, owner, regressors = self.take(order), owners(offsets), self.centres.shape[1]
+        parts = self.take(order)
+        owner = owners(offsets)
         filled = sizes_of(offsets) > 0
-        leaders = np.lexsort((-parts.factors[:, 0, 0], owner))[offsets[:-1][filled]]
-        centres, scales = np.zeros((len(filled), regressors)), np.ones((len(filled), regressors))
-        centres[filled], scales[filled] = parts.centres[leaders], parts.scales[leaders]
+        largest_first = np.lexsort((-parts.factors[:, 0, 0], owner))
+        leaders = largest_first[offsets[:-1][filled]]
+        shape = (len(filled), self.centres.shape[1])
+        centres = np.zeros(shape)
+        scales = np.ones(shape)
+        centres[filled] = parts.centres[leaders]
+        scales[filled] = parts.scales[leaders]
         stacked = parts.restated(centres[owner], scales[owner]).factors
         return type(self)(_triangles_of(stacked, offsets), centres, scales)
 
@@ -72,9 +87,10 @@ class Basis:
     """For each unit, the R that turns its standardised regressors into orthogonal ones of about size 1."""
 
     def __init__(self, triangles: Triangles, scalings: Sequence[Scaling], intercept: bool) -> None:
-        centres, scales = (np.column_stack(each) for each in zip(*scalings))
-        factors, levels = triangles.restated(centres, scales).factors, np.abs(centres / scales)
-        root_rows = factors[:, 0, 0].clip(_EPSILON)
+        centres, scales = _side_by_side(scalings)
+        factors = triangles.restated(centres, scales).factors
+        levels = np.abs(centres / scales)  # a value is rounded in proportion to its distance from 0
+        root_rows = factors[:, 0, 0].clip(_EPSILON)  # the norm of the ones, which is 0 in an empty unit
         if intercept:
             levels = np.pad(levels, ((0, 0), (1, 0)))
         else:
@@ -90,8 +106,11 @@ class Basis:
         inverse = self.solved(np.broadcast_to(np.eye(left.shape[1]), self._factors.shape))
         with np.errstate(all="ignore"):
             magnified = left * (np.abs(inverse) * (spreads + levels)[:, :, None]).sum(axis=1)
-            noise = _EPSILON * (_ROUNDINGS * magnified + rows[:, None] / _ROWS_A_ROUNDING * spreads)
-            return ~(left > np.fmin(noise, _SURELY_APART * spreads)).all(axis=1)
+            of_data = _ROUNDINGS * magnified
+            of_factorisation = rows[:, None] / _ROWS_A_ROUNDING * spreads
+            noise = _EPSILON * (of_data + of_factorisation)
+            is_apart = left > np.fmin(noise, _SURELY_APART * spreads)
+        return ~is_apart.all(axis=1)
 
     def orthogonal(self, columns: Floats, offsets: Ints) -> Floats:
         """Each unit's part of the columns, times the inverse of its R, in place."""

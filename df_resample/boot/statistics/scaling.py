@@ -6,7 +6,10 @@ import numpy as np
 
 from ...kernels.jit import Floats, Ints
 from ...kernels.segments import typical
+from ...runtime.costs_bootstat import NS
 from ...runtime.scheduler import Runner
+
+_MOST_EXPONENT = 1000  # so that a scale and its reciprocal are both ordinary floats
 
 
 class Scaling(NamedTuple):
@@ -15,13 +18,18 @@ class Scaling(NamedTuple):
 
     @classmethod
     def of(cls, x: Floats, offsets: Ints, runner: Runner) -> Self:
-        centre, spread = runner.segments(lambda ends, _: typical(x, ends), offsets, 0.5).T
+        centre, spread = runner.segments(lambda ends, _: typical(x, ends), offsets, NS.scan_row).T
         return cls.about(centre.copy(), spread)
 
     @classmethod
     def about(cls, centre: Floats, spread: Floats) -> Self:
         """Values divide by a power of two without rounding."""
-        return cls(centre, np.exp2(np.floor(np.log2(np.where(spread > 0, spread, 1))).clip(-1000, 1000)))
+        exponent = np.floor(np.log2(np.where(spread > 0, spread, 1)))
+        return cls(centre, np.exp2(exponent.clip(-_MOST_EXPONENT, _MOST_EXPONENT)))
+
+    def uncentred(self) -> Self:
+        """About 0, with a scale that covers the old centre."""
+        return type(self)(np.copysign(0.0, self.centre), np.maximum(self.scale, np.abs(self.centre)))
 
     def apply(self, x: Floats, sizes: Ints) -> Floats:
         """To values that hold `sizes` of each unit."""

@@ -1,208 +1,179 @@
 """The bootstrap of a function of sums."""
 
+import math
 from functools import cached_property
-from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.samplers import DrawSums
 from ...kernels.draws import boot_products
+from ...kernels.intrinsics import LANES
 from ...kernels.jit import Floats, Ints, readonly
 from ...kernels.layout import Batch, sizes_of
-from ...kernels.segments import centred_totals, fold, owners
+from ...kernels.segments import centred_totals, owners
+from ...runtime.costs_bootstat import NS
 from ...runtime.scheduler import BUFFER, Source
-from .estimator import Estimator, Sampling
+from .estimator import Additive, Estimator, Sampling
+from .features import FeatureTable, feature_table
+from .finish import Finish
 from .formulas import Formula, Mean
 
-_STEP = 1e-20  # of the complex-step derivative (Squire and Trapp 1998), which has no cancellation
+_MOST_SHARING = 1024  # replicates over which the cost of forming the features is spread
 
 
-class Finish:
-    """From sums of features to values.
+class _LinearTerms(NamedTuple):
+    """A row adds its value less its unit's centre."""
 
-    Studentizing adds the features' products, for the delta method. With strata, those are of the features
-    less their strata's means, whose own sums then come last.
-    """
-
-    def __init__(self, formula: Formula, studentized: bool, stratified: bool = False) -> None:
-        self.formula, self.studentized = formula, studentized
-        self.features = len(formula.pairs)
-        by_delta = studentized and not formula.own_variance
-        self.products = list(combinations_with_replacement(range(self.features), 2)) if by_delta else []
-        self.within_strata = by_delta and stratified
-        self.width = self.features * (1 + self.within_strata) + len(self.products)
-
-    def change(self, sums: Floats, units: Ints) -> Floats:
-        with np.errstate(all="ignore"):
-            return self.formula.value(sums, units).reshape(
-                len(sums), -1 if len(sums) else self.formula.terms * (1 + self.formula.own_variance)
-            )
-
-    def __call__(self, sums: Floats, units: Ints, draws: Ints) -> Floats:
-        """`draws` counts each row's slots."""
-        terms, values = self.formula.terms, self.change(sums, units)
-        if self.formula.shift.any():
-            values[:, :terms] += self.formula.shift[units]
-        if self.products:
-            return np.column_stack([values, self._variance(sums, units, draws)])
-        return values if self.studentized else values[:, :terms]
-
-    def _variance(self, sums: Floats, units: Ints, n: Ints) -> Floats:
-        plain, slopes = sums[:, : self.features], []
-        centred = sums[:, self.width - self.features : self.width] if self.within_strata else plain
-        total = size = np.zeros(len(sums))
-        with np.errstate(all="ignore"):
-            for f, axis in enumerate(np.eye(self.features)):
-                reach = np.abs(plain[:, f]) + np.sqrt(sums[:, self.features + self.products.index((f, f))])
-                step = _STEP * np.where(reach > 0, reach, 1)
-                slopes.append(self.change(plain + 1j * np.outer(step, axis), units)[:, 0].imag / step)
-            for at, (a, b) in enumerate(self.products, self.features):
-                weight = (1 + (a != b)) * slopes[a] * slopes[b]
-                total = total + weight * (sums[:, at] - centred[:, a] * centred[:, b] / n)
-                size = size + np.abs(weight * sums[:, at]) * (a > 0)
-            return np.where(total <= 1e-13 * size, 0, total) * n / (n - 1)
+    values: Floats
+    centres: Floats
 
 
 class SumsEstimator(Estimator):
     def __init__(self, sampling: Sampling, formula: Formula) -> None:
+        super().__init__(sampling, formula.terms)
         self.formula = formula
-        self.finish = Finish(self.formula, sampling.studentized, sampling.design.rows.has_strata)
-        self.terms = self.formula.terms
-        super().__init__(sampling)
+        self.finish = Finish(formula, sampling.studentized, self.design.rows.has_strata)
         # The mean and the sum need one sum of the values as they are, and no copy of them.
         self.is_linear = (
-            self.formula.pairs == Mean.pairs and self.design.slots is None and not sampling.studentized
+            formula.pairs == Mean.pairs and self.design.slots is None and not sampling.studentized
         )
 
-    def _table(self, resampled: bool) -> tuple[Floats, Ints]:
-        """Columns with an entry per slot, and the pairs of them whose products are summed."""
-        rows, pairs, weights = self.design.rows, list(self.formula.pairs), self.sampling.weights(resampled)
-        columns = np.array([np.ones(rows.offsets[-1]), *self.formula.columns(rows)])
-        if weights is not None:
-            columns *= np.sqrt(weights)  # a product of two then holds the weight once
-        if self.design.slots is None and not self.finish.products:
-            return columns, np.array(pairs, np.int64)
-        features = [self.design.by_slot(columns[a] * columns[b]) for a, b in pairs]
-        deviations = self._deviations(features, resampled) if self.finish.within_strata else []
-        first = 1 + len(deviations)  # the first of the columns whose products the delta method needs
-        pairs = [
-            *((0, 1 + f) for f in range(len(features))),
-            *((first + a, first + b) for a, b in self.finish.products),
-            *((0, first + f) for f in range(len(deviations))),
-        ]
-        return np.array([np.ones(len(self.design.labels)), *features, *deviations]), np.array(pairs, np.int64)
-
-    def _deviations(self, features: list[Floats], resampled: bool) -> list[Floats]:
-        """The features less their cells' means.
-
-        In a replicate, the weights make their squares unbiased. In the sample, each cell's n/(n - 1) takes
-        the place of the one for the whole unit that `Finish` applies.
-        """
-        design, allocation = self.design, self.sampling.allocation
-        sizes, factors = allocation.sizes, np.ones(len(allocation.sizes))
-        if not resampled:
-            slots = design.slot_counts[owners(design.bounds)]
-            factors = np.where(allocation.corrected, np.sqrt(allocation.boosts * (slots - 1) / slots), 1)
-        return [
-            (each - np.repeat(fold(np.add, each, design.offsets) / sizes, sizes)) * np.repeat(factors, sizes)
-            for each in features
-        ]
-
     @cached_property
-    def table(self) -> tuple[Floats, Ints]:
+    def table(self) -> FeatureTable:
         """For replicates."""
-        return self._table(resampled=True)
+        return feature_table(self.sampling, self.finish, resampled=True)
 
     @cached_property
-    def _own_table(self) -> tuple[Floats, Ints]:
+    def _own_table(self) -> FeatureTable:
         """For the sample itself."""
-        return self._table(resampled=False) if self.design.rows.has_strata else self.table
+        if self.design.rows.has_strata:
+            return feature_table(self.sampling, self.finish, resampled=False)
+        return self.table
 
-    def _linear_terms(self, resampled: bool) -> tuple[Floats, Floats]:
-        """Values and each unit's centre, such that a row adds its value less that centre."""
-        rows, centres, weights = self.design.rows, self.formula.x.centre, self.sampling.weights(resampled)
+    def additive(self) -> Additive:
+        return Additive(lambda slots: self.table.of_slots(slots), self.finish)
+
+    def _linear_terms(self, resampled: bool) -> _LinearTerms:
+        rows = self.design.rows
+        centres = self.formula.x.centre
+        weights = self.sampling.weights(resampled)
         if weights is None:
-            return rows.x, centres
-        return readonly(weights * (rows.x - np.repeat(centres, rows.sizes))), np.zeros(len(centres))
+            return _LinearTerms(rows.x, centres)
+        weighted = weights * (rows.x - np.repeat(centres, rows.sizes))
+        return _LinearTerms(readonly(weighted), np.zeros(len(centres)))
 
     @cached_property
     def totals(self) -> Floats:
         """The sums of each unit's own slots."""
+        design = self.design
         if self.is_linear:
-            x, centres = self._linear_terms(resampled=False)
+            values, centres = self._linear_terms(resampled=False)
             sums = self.runner.segments(
-                lambda ends, some: centred_totals(x, centres[some], ends), self.design.unit_offsets, 0.5
+                lambda ends, some: centred_totals(values, centres[some], ends),
+                design.unit_offsets,
+                NS.scan_row,
             )
-            return np.column_stack([self.design.slot_counts, sums / self.formula.x.scale])
-        columns, pairs = self.runner.call(lambda: self._own_table, 10.0 * len(self.design.labels))
+            return np.column_stack([design.slot_counts, sums / self.formula.x.scale])
+        table = self.runner.call(lambda: self._own_table, NS.feature_table_slot * len(design.labels))
 
         def work(ends: Ints, _: slice) -> Floats:
-            return boot_products.of_rows(columns, pairs, np.arange(ends[0], ends[-1]), ends - ends[0])
+            slots = np.arange(ends[0], ends[-1])
+            return boot_products.of_rows(table.columns, table.pairs, slots, ends - ends[0])
 
-        return self.runner.segments(work, self.design.unit_offsets, len(pairs))
+        return self.runner.segments(work, design.unit_offsets, NS.feature_total_slot * len(table.pairs))
 
     def estimate(self) -> Floats:
         return self.finish(self.totals, np.arange(self.design.count), self.design.slot_counts)
 
     def evaluate(self, units: Ints, slots: Ints, ends: Ints) -> Floats:
-        return self.finish(boot_products.of_rows(*self.table, slots, ends), units, sizes_of(ends))
+        sums = boot_products.of_rows(self.table.columns, self.table.pairs, slots, ends)
+        return self.finish(sums, units, sizes_of(ends))
 
     def costs(self, draws: Ints) -> Floats:
-        return (10.0 + 1.5 * draws) * self.finish.width
+        return (NS.listed_sum_finish + NS.listed_sum_draw * draws) * self.finish.width
 
     def sampled(self, m: int) -> Source:
-        cells, draws = self.sampling.cells, self.sampling.draws
-        widths = np.full(self.design.count, 1 if self.is_linear else self.finish.width)
-        if self.is_linear:
-            sums = DrawSums(*self._linear_terms(resampled=True), cells, m, self.runner)
-            return Source(lambda batch: self._linear(sums(batch), batch), sums.costs + 4, widths)
-        listed, panels = self.listed(), -(-self.finish.width // 8)
-        costs = (
-            15.0 * self.finish.width
-            + draws * (0.3 + 0.4 * panels)
-            + self.design.slot_counts * (0.06 + self.finish.width / min(m, 1024))
-        )
-        sparse, table = listed.costs < costs, self.table
+        return self._sampled_linear(m) if self.is_linear else self._sampled_products(m)
+
+    def _sampled_linear(self, m: int) -> Source:
+        """Does the work of `finish` in place, with fewer passes over the replicates of the commonest job."""
+        values, centres = self._linear_terms(resampled=True)
+        draw_sums = DrawSums(values, centres, self.sampling.cells, m, self.runner)
 
         def draw(batch: Batch) -> Floats:
-            out, thin = np.empty((batch.size, self.width)), sparse[batch.units]
-            if thin.any():
-                out[batch.spread(sparse)] = listed.draw(batch.only(thin))
-            if not thin.all():
-                rest = batch.only(~thin)
-                out[~batch.spread(sparse)] = self.finish(
-                    boot_products.blocked(*table, cells, rest), rest.owners, rest.spread(draws)
-                )
+            sums = draw_sums(batch)
+            n = self.sampling.sample_sizes
+            if isinstance(self.formula, Mean):
+                sums /= batch.spread(n.astype(float))
+                sums += batch.spread(self.formula.x.centre)
+            else:
+                sums += batch.spread(n * self.formula.x.centre)
+            return sums[:, None]
+
+        return Source(draw, draw_sums.costs + NS.linear_finish, np.full(self.design.count, 1))
+
+    def _blocked_costs(self, m: int) -> Floats:
+        """Of a replicate that counts how often each slot is drawn, and then passes over all the slots."""
+        width = self.finish.width
+        per_draw = NS.blocked_draw + NS.blocked_panel_draw * math.ceil(width / LANES)
+        per_slot = NS.blocked_slot + NS.blocked_feature_slot * width / min(m, _MOST_SHARING)
+        return (
+            NS.blocked_sum_finish * width
+            + self.sampling.draws * per_draw
+            + self.design.slot_counts * per_slot
+        )
+
+    def _sampled_products(self, m: int) -> Source:
+        """Each unit is drawn as lists of slots or as counts, whichever is cheaper."""
+        sampling = self.sampling
+        listed = self.listed()
+        blocked_costs = self._blocked_costs(m)
+        is_listed = listed.costs < blocked_costs
+        table = self.table  # made here, before the threads ask for it
+
+        def blocked(batch: Batch) -> Floats:
+            sums = boot_products.blocked(table.columns, table.pairs, sampling.cells, batch)
+            return self.finish(sums, batch.owners, batch.spread(sampling.draws))
+
+        def draw(batch: Batch) -> Floats:
+            out = np.empty((batch.size, self.width))
+            listed_pieces = is_listed[batch.units]
+            if listed_pieces.any():
+                out[batch.spread(is_listed)] = listed.draw(batch.only(listed_pieces))
+            if not listed_pieces.all():
+                out[~batch.spread(is_listed)] = blocked(batch.only(~listed_pieces))
             return out
 
-        return Source(draw, np.minimum(costs, listed.costs), np.where(sparse, listed.widths, widths))
-
-    def _linear(self, sums: Floats, batch: Batch) -> Floats:
-        """`finish`, with fewer passes over the replicates of the commonest job."""
-        n, centre = self.sampling.sample_sizes, self.formula.x.centre
-        if isinstance(self.formula, Mean):
-            sums /= batch.spread(n.astype(float))
-            sums += batch.spread(centre)
-        else:
-            sums += batch.spread(n * centre)
-        return sums[:, None]
+        widths = np.where(is_listed, listed.widths, self.finish.width)
+        return Source(draw, np.minimum(blocked_costs, listed.costs), widths)
 
     def jackknife(self) -> tuple[Floats, Ints]:
-        unit, step = owners(self.design.unit_offsets), max(BUFFER // self.finish.width, 1)
-        if self.is_linear:  # leaving a value out lowers the mean, and the sum, in proportion to it
-            x, centres = self._linear_terms(resampled=False)
-            falls = centres[unit] - x
-            if isinstance(self.formula, Mean):
-                falls /= (self.design.slot_counts[unit] - 1).clip(1)
-            return falls[:, None], self.design.offsets
-        (columns, pairs), totals = self._own_table, self.totals[:, : self.finish.features]
+        unit_of_slot = owners(self.design.unit_offsets)
+        leave_out = self._jackknife_linear if self.is_linear else self._jackknife_products
+        return leave_out(unit_of_slot), self.design.offsets
+
+    def _jackknife_linear(self, unit_of_slot: Ints) -> Floats:
+        """Leaving a value out lowers the mean, and the sum, in proportion to it."""
+        values, centres = self._linear_terms(resampled=False)
+        changes = centres[unit_of_slot] - values
+        if isinstance(self.formula, Mean):
+            changes /= (self.design.slot_counts[unit_of_slot] - 1).clip(1)
+        return changes[:, None]
+
+    def _jackknife_products(self, unit_of_slot: Ints) -> Floats:
+        """The formula of each unit's totals less one slot's features."""
+        columns = self._own_table.columns
+        left, right = self._own_table.pairs[: self.finish.features].T
+        totals = self.totals[:, : self.finish.features]
+        step = max(BUFFER // self.finish.width, 1)
 
         def work(top: int) -> Floats:
-            some, (a, b) = slice(top, top + step), pairs[: self.finish.features].T
-            rest = totals[unit[some]] - (columns[a, some] * columns[b, some]).T
-            return self.finish.change(rest, unit[some])[:, : self.terms]
+            slots = slice(top, top + step)
+            units = unit_of_slot[slots]
+            rest = totals[units] - (columns[left, slots] * columns[right, slots]).T
+            return self.finish.change(rest, units)[:, : self.terms]
 
-        parts = self.runner.run(
-            work, range(0, len(unit), step), 10.0 * min(step, len(unit)) * self.finish.width
-        )
-        return np.concatenate([np.empty((0, self.terms)), *parts]), self.design.offsets
+        cost = NS.sums_jackknife_feature * min(step, len(unit_of_slot)) * self.finish.width
+        parts = self.runner.run(work, range(0, len(unit_of_slot), step), cost)
+        return np.concatenate([np.empty((0, self.terms)), *parts])

@@ -6,21 +6,28 @@ and enumerated.
 """
 
 import math
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from itertools import combinations, pairwise
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels.exact import merging
 from ...kernels.jit import Ints
+from ...runtime.costs_bootstat import NS
 from ...runtime.limits import memory
 from ...runtime.scheduler import Runner
-from .convolved import Cell
+from .integer_sums import SUM_BOUND, Cell, Chances, Cuts
 
-_MERGE_NS, _SCAN_NS = 3.0, 1.2
+_SUM_BYTES = 8
 _MOST_BYTES = 2.4e9
 _MOST_APART = 14
+_MOST_TRIED = 64  # rows of a cell in which every cut is priced
+_USUAL_LIMITS = 3  # that differ, of the four cuts
+_MOST_SCANNED = 1 << 22  # sums of the shorter list, in one task
+
+_Shapes = tuple[tuple[int, int], ...]  # the size and the n of each cell
 
 
 class _Cut(NamedTuple):
@@ -32,20 +39,36 @@ class _Cut(NamedTuple):
     apart: int
 
 
+class _Scan(NamedTuple):
+    """Count the pairs of a sum from each list that, with the rows apart, come to at most `limit`."""
+
+    short: Ints
+    long: Ints
+    limit: int
+    sum_apart: int
+
+    def pairs(self) -> int:
+        return int(merging.pairs_up_to(self.short, self.long, self.limit - self.sum_apart))
+
+
 def _sizes(rows: int, n: int, elsewhere: int) -> range:
+    """How many of n can be chosen from these rows, when the rest are chosen from `elsewhere` others."""
     return range(max(n - elsewhere, 0), min(n, rows) + 1)
 
 
 def _extend(base: Ints, scores: Ints, n: int, elsewhere: int, runner: Runner) -> dict[int, Ints]:
     """By size: the sums of a value of `base` and a subset of `scores` that `elsewhere` more rows can bring to n."""
-    rows, lists, held = len(scores), {0: base}, {0: len(base)}
+    rows = len(scores)
+    lists = {0: base}
+    held = {0: len(base)}  # how much of each list is filled
     for seen, score in enumerate(scores.tolist(), 1):
         wanted = _sizes(seen, n, elsewhere + rows - seen)
         for k in reversed(wanted):
             if k == 0:
                 continue
             if k not in lists:
-                lists[k] = np.empty(len(base) * math.comb(min(rows, elsewhere + rows - n + k), k), np.int64)
+                seen_at_last = min(rows, elsewhere + rows - n + k)  # after that, k are too few
+                lists[k] = np.empty(len(base) * math.comb(seen_at_last, k), np.int64)
                 held[k] = 0
             runner.checkpoint()
             merging.merge_into(lists[k], held[k], lists[k - 1][: held[k - 1]], score)
@@ -54,26 +77,37 @@ def _extend(base: Ints, scores: Ints, n: int, elsewhere: int, runner: Runner) ->
     return lists
 
 
-def _price(shapes: tuple[tuple[int, int], ...], at: int, left: int, apart: int) -> float:
-    (size, n), held, merges, peak = shapes[at], 0, 0, 0
-    for rows, others in (left, shapes[:at]), (size - left - apart, shapes[at + 1 :]):
-        base, sizes = math.prod(math.comb(*shape) for shape in others), _sizes(rows, n, size - rows)
+def _price(shapes: _Shapes, at: int, left: int, apart: int) -> float:
+    """The cost of a cut, or infinity if its lists do not fit in memory."""
+    size, n = shapes[at]
+    held = peak = merged = 0  # subset sums
+    for rows, whole_cells in (left, shapes[:at]), (size - left - apart, shapes[at + 1 :]):
+        base = math.prod(math.comb(*shape) for shape in whole_cells)
+        sizes = _sizes(rows, n, size - rows)
         listed = base * sum(math.comb(rows, k) for k in sizes)
-        held, peak = held + listed, peak + listed + (base if rows else base // 2)
-        merges += 2 * base + base * sum(math.comb(rows + 1, k + 1) for k in sizes)
-    if 8 * peak > min(_MOST_BYTES, memory()):
+        held += listed
+        peak += listed + (base if rows else base // 2)
+        merged += 2 * base + base * sum(math.comb(rows + 1, k + 1) for k in sizes)
+    if _SUM_BYTES * peak > min(_MOST_BYTES, memory()):
         return math.inf
-    return 3e5 + 2e3 * size * n + _MERGE_NS * merges + 3 * _SCAN_NS * held * 2.0**apart
+    listing = NS.halves_setup + NS.halves_merge_call * size * n + NS.halves_merge_sum * merged
+    scanning = _USUAL_LIMITS * NS.halves_scan_sum * held * 2.0**apart
+    return listing + scanning
+
+
+def _lefts_to_try(rows: int) -> Iterable[int]:
+    if rows <= _MOST_TRIED:
+        return range(rows + 1)
+    return {0, rows // 4, rows // 2, 3 * rows // 4}
 
 
 @lru_cache(maxsize=1024)
-def _best_cut(shapes: tuple[tuple[int, int], ...]) -> _Cut:
-    """For cells of (size, n): the cheapest cut among those with the fewest rows apart that fit in memory."""
+def _best_cut(shapes: _Shapes) -> _Cut:
+    """The cheapest cut among those with the fewest rows apart that fit in memory."""
     best = _Cut(math.inf, 0, 0, 0)
     for apart in range(_MOST_APART + 1):
         for at, (size, _) in enumerate(shapes):
-            spare = size - apart
-            for left in range(spare + 1) if spare <= 64 else {0, spare // 4, spare // 2, 3 * spare // 4}:
+            for left in _lefts_to_try(size - apart):
                 best = min(best, _Cut(_price(shapes, at, left, apart), at, left, apart))
         if best.cost < math.inf:
             break
@@ -82,47 +116,59 @@ def _best_cut(shapes: tuple[tuple[int, int], ...]) -> _Cut:
 
 class Halves:
     def __init__(self, cells: list[Cell]) -> None:
-        self._cells = cells = sorted(cells, key=lambda cell: (len(cell.scores), cell.n, cell.scores.tolist()))
-        self._ways = [math.comb(len(cell.scores), cell.n) for cell in cells]
-        self._cut = _best_cut(tuple((len(cell.scores), cell.n) for cell in cells))
+        self._cells = sorted(cells, key=lambda cell: (len(cell.scores), cell.n, cell.scores.tolist()))
+        self._shapes = tuple((len(cell.scores), cell.n) for cell in self._cells)
+        self._cut = _best_cut(self._shapes)
         self.cost = self._cut.cost
 
-    def _half(self, side: int, runner: Runner) -> dict[int, Ints]:
-        _, at, left, apart = self._cut
-        base, (scores, n) = np.zeros(1, np.int64), self._cells[at]
-        for cell in self._cells[at + 1 :] if side else self._cells[:at]:
+    def _half(self, is_second: bool, runner: Runner) -> dict[int, Ints]:
+        """Its sorted sums, by the number of rows that they take from the cell that is cut."""
+        cut = self._cut
+        shared = self._cells[cut.cell]
+        if is_second:
+            whole_cells = self._cells[cut.cell + 1 :]
+            scores = shared.scores[cut.left + cut.apart :]
+        else:
+            whole_cells = self._cells[: cut.cell]
+            scores = shared.scores[: cut.left]
+        base = np.zeros(1, np.int64)
+        for cell in whole_cells:
             base = _extend(base, cell.scores, cell.n, 0, runner)[cell.n]
-        mine = scores[left + apart :] if side else scores[:left]
-        return _extend(base, mine, n, len(scores) - len(mine), runner)
+        return _extend(base, scores, shared.n, len(shared.scores) - len(scores), runner)
 
-    def tails(self, cuts: list[int], runner: Runner) -> list[float]:
-        cost, at, left, apart = self._cut
-        scores, n = self._cells[at]
-        lows, highs = runner.run(lambda side: self._half(side, runner), (0, 1), cost / 2 / (1 + 2**apart))
-        # Sums lie from 0 to below 2**62. A limit is held to that range, so that less a sum it fits an Int64.
-        left_end, under_right, low_end, under_high = (
-            min(max(limit, -1), 2**62) for limit in (cuts[0], cuts[1] - 1, cuts[2], cuts[3] - 1)
-        )
-        limits = sorted({left_end, under_right, low_end, under_high})
-        tasks = [
-            (short[a:b], long, limit, sum(subset))
-            for size in range(apart + 1)
-            for subset in combinations(scores[left : left + apart].tolist(), size)
-            for k in lows
-            if n - size - k in highs
-            for short, long in [sorted((lows[k], highs[n - size - k]), key=len)]
-            for a, b in pairwise([*range(0, len(short), 1 << 22), len(short)])
-            for limit in limits
-        ]
+    def _scans(self, first: dict[int, Ints], second: dict[int, Ints], limits: list[int]) -> Iterator[_Scan]:
+        """For every way to share the cut cell's n among the two halves and the rows apart."""
+        cut = self._cut
+        shared = self._cells[cut.cell]
+        apart = shared.scores[cut.left : cut.left + cut.apart].tolist()
+        subsets = (subset for size in range(cut.apart + 1) for subset in combinations(apart, size))
+        for subset in subsets:
+            for in_first in first:
+                in_second = shared.n - len(subset) - in_first
+                if in_second not in second:
+                    continue
+                short, long = sorted((first[in_first], second[in_second]), key=len)
+                for top in range(0, len(short), _MOST_SCANNED):
+                    for limit in limits:
+                        yield _Scan(short[top : top + _MOST_SCANNED], long, limit, sum(subset))
 
-        def work(task: tuple[Ints, Ints, int, int]) -> int:
-            return int(merging.pairs_up_to(task[0], task[1], task[2] - task[3]))
+    def _count_up_to(self, limits: list[int], runner: Runner) -> list[int]:
+        """How many arrangements have a sum of at most each limit."""
+        # A limit is held to the range of the sums, so that less a sum it fits an Int64.
+        limits = [min(max(limit, -1), SUM_BOUND) for limit in limits]
+        half_cost = self.cost / 2 / (1 + 2**self._cut.apart)
+        first, second = runner.run(lambda is_second: self._half(is_second, runner), (False, True), half_cost)
+        scans = list(self._scans(first, second, sorted(set(limits))))
+        costs = [2 * NS.halves_scan_sum * len(scan.short) for scan in scans]  # of two lists
+        counts = dict.fromkeys(limits, 0)
+        for scan, pairs in zip(scans, runner.stream(_Scan.pairs, scans, costs)):
+            counts[scan.limit] += pairs
+        return [counts[limit] for limit in limits]
 
-        up_to = dict.fromkeys(limits, 0)
-        for task, pairs in zip(
-            tasks, runner.stream(work, tasks, [2 * _SCAN_NS * len(task[0]) for task in tasks])
-        ):
-            up_to[task[2]] += pairs
-        total = math.prod(self._ways)
-        outer = min(up_to[low_end] + total - up_to[under_high], total)
-        return [up_to[left_end] / total, (total - up_to[under_right]) / total, outer / total, 1.0]
+    def tails(self, cuts: Cuts, runner: Runner) -> Chances:
+        limits = [cuts.left, cuts.right - 1, cuts.below, cuts.above - 1]
+        left, not_right, below, not_above = self._count_up_to(limits, runner)
+        total = math.prod(math.comb(size, n) for size, n in self._shapes)
+        right = total - not_right
+        outer = min(below + total - not_above, total)
+        return Chances(left / total, right / total, outer / total, 1.0)
