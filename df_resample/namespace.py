@@ -1,25 +1,37 @@
 """`.resample` on each frame type."""
 
 from collections.abc import Callable, Iterable
-from functools import update_wrapper, wraps
+from functools import update_wrapper
 from types import MethodType
 from typing import Any
+
+
+class _BoundMethod:
+    """Like Python's own, which pickle would look for on the frame by its name, and not find."""
+
+    def __init__(self, function: Callable[..., Any], frame: Any) -> None:
+        self.__func__, self.__self__ = function, frame
+        update_wrapper(self, MethodType(function, frame), updated=())
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return self.__func__(self.__self__, *args, **kwargs)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _BoundMethod, (self.__func__, self.__self__)
+
+    def __repr__(self) -> str:
+        return f"<method resample.{self.__func__.__name__} of a {type(self.__self__).__name__}>"
 
 
 class _Method:
     """A function of the package with the frame as its first argument, so `help` shows its own text."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        @wraps(function)
-        def method(namespace: "Resample", /, *args: Any, **kwargs: Any) -> Any:
-            return function(namespace._frame, *args, **kwargs)
-
-        self._function, self._method = function, method
+        self._function = function
         self.__doc__ = function.__doc__
 
     def __get__(self, namespace: "Resample | None", _owner: type | None = None) -> Callable[..., Any]:
-        """Bound to the namespace, not the frame: pickle finds a method again by its name on its owner."""
-        return self._function if namespace is None else MethodType(self._method, namespace)
+        return self._function if namespace is None else _BoundMethod(self._function, namespace._frame)
 
 
 class Resample:

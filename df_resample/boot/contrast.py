@@ -11,7 +11,7 @@ from ..kernels.jit import Array, Floats, Ints, Words
 from ..kernels.layout import Batch, sizes_of
 from ..kernels.random.generator import derive
 from ..kernels.segments import fold, owners, totals
-from ..runtime.scheduler import Source
+from ..runtime.pieces import Source
 from .statistics.estimator import Estimator
 
 

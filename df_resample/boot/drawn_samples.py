@@ -17,9 +17,10 @@ from ..kernels.draws import drawn_rows
 from ..kernels.jit import Ints
 from ..kernels.layout import Batch, Cells, sizes_of
 from ..kernels.segments import positions
-from ..runtime.costs_bootjob import NS
+from ..runtime.costs import NS
 from ..runtime.limits import require_memory, require_time
-from ..runtime.scheduler import Runner, plan
+from ..runtime.pieces import plan
+from ..runtime.scheduler import Runner
 
 _BYTES_PER_KEPT_ROW = 80  # its numbers and their working copies, besides the row itself
 _BYTES_PER_DRAW = 32.0  # while the draws of one sample are counted

@@ -21,7 +21,7 @@ from ..frames.groups import Groups
 from ..frames.rows import Rows, read_values
 from ..kernels.grouping.sorting import sorted_within
 from ..kernels.jit import Floats, Ints
-from ..runtime.costs_bootjob import NS
+from ..runtime.costs import NS
 from ..runtime.limits import require_memory, require_reach, require_time
 from ..runtime.scheduler import Runner
 from . import remarks

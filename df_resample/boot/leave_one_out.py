@@ -9,16 +9,18 @@ from typing import Self
 
 import numpy as np
 
-from ..core.exhaustive import Weighted
+from ..core.bins import Weighted
 from ..core.tables import Table
 from ..kernels.jit import Array, Floats, Ints, Words
 from ..kernels.layout import Batch, sizes_of
 from ..kernels.segments import owners
-from ..runtime.costs_bootjob import NS
+from ..runtime.costs import NS
 from ..runtime.limits import require_memory, require_reach
-from ..runtime.scheduler import BUFFER, Runner, Source
+from ..runtime.pieces import Source
+from ..runtime.scheduler import BUFFER, Runner
 from .contrast import Contrast
-from .exact.resamples import Compositions, Exact
+from .exact.compositions import Compositions
+from .exact.distributions import Exact
 from .intervals import Distributions, Sampled
 from .statistics.estimator import Estimator
 from .summary import Description, defined

@@ -93,6 +93,3 @@ class Summarizer:
             variances = by_term[:, terms:].reshape(-1, m)
             studentized = Sampled(pivots(values, variances, self.estimate[groups].reshape(-1, 1)))
         return self.of(groups, Sampled(values), studentized)
-
-
-Summary = Summarizer  # the name that `exact_summaries` imports

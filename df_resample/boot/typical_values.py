@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.bins import Weighted
 from ..core.callables import UserStatistic
-from ..core.exhaustive import Exhaustive, Tour, Weighted, spread_ranks
+from ..core.exhaustive import Exhaustive, Tour, spread_ranks
 from ..kernels.jit import Floats, Ints, Word
 from ..kernels.statistics import subset_estimates
-from ..runtime.costs_bootjob import NS
-from ..runtime.scheduler import Runner, piece_sizes
+from ..runtime.costs import NS
+from ..runtime.pieces import piece_sizes
+from ..runtime.scheduler import Runner
 
 KINDS = {
     "mean": subset_estimates.MEAN,

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import ResampleTypeError
 from ..kernels.jit import Floats, Ints
-from ..runtime.costs_bootstat import NS
+from ..runtime.costs import NS
 from ..runtime.scheduler import Runner, on_calling_thread
 
 

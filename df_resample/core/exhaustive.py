@@ -184,12 +184,3 @@ class Exhaustive:
 def spread_ranks(size: int) -> Array:
     """Fixed ranks from all over a tour, for its probe."""
     return np.random.default_rng(0).integers(0, size, min(size, _PROBED))
-
-
-def long_form(shown: Sequence[tuple[int, int, Weighted]]) -> dict[str, Array]:
-    """A row for each value of some distributions, each given with its group and its term."""
-    parts: list[tuple[Array, ...]] = [(*np.empty((3, 0), np.int64), *np.empty((2, 0)))]
-    for group, term, (values, weights) in shown:
-        numbers = np.arange(len(values)) + 1
-        parts.append((np.full(len(values), group), np.full(len(values), term), numbers, values, weights))
-    return dict(zip(("group", "term", "replicate", "value", "weight"), map(np.concatenate, zip(*parts))))

@@ -10,6 +10,7 @@ import numpy as np
 from ..kernels.grouping.keys import CHUNK, count_codes, find_changes, recode, refine, scatter, scatter_runs
 from ..kernels.jit import Array, Ints, Words, readonly
 from ..kernels.layout import offsets_of, sizes_of
+from ..runtime.costs import NS
 from ..runtime.scheduler import Runner
 from .arrow import key_hashes, raw_keys, stream_keys
 from .base import Column, Frame, Name, Taken
@@ -55,11 +56,11 @@ class Groups:
         edges = _chunk_edges(frame.height, self._sources)
         found = runner.spans(
             lambda a, b: [self._classify(*span) for span in pairwise(edges[a : b + 1].tolist())],
-            sizes_of(edges) * 1.5 * len(names),
+            sizes_of(edges) * NS.classify_key * len(names),
         )
         self._chunks = [chunk for part in found for chunk in part]
         rows = np.concatenate([_ONE_CLASS[:0], *(chunk.start + chunk.first for chunk in self._chunks)])
-        codes, self.count = runner.call(lambda: self._rank(rows), 50.0 * len(rows))
+        codes, self.count = runner.call(lambda: self._rank(rows), NS.rank_key * len(rows))
         ends = accumulate((len(chunk.first) for chunk in self._chunks), initial=0)
         self._codes = [codes[a:b] for a, b in pairwise(ends)]
         self.first_rows = np.empty(self.count, np.int64)
@@ -112,7 +113,9 @@ class Groups:
             for at in range(first, last):
                 self._fill(at, table, out[self._chunks[at].start : self._chunks[at].stop])
 
-        self._runner.spans(work, np.array([0.5 * (chunk.stop - chunk.start) for chunk in self._chunks]))
+        self._runner.spans(
+            work, np.array([NS.scan_row * (chunk.stop - chunk.start) for chunk in self._chunks])
+        )
         return out
 
     @cached_property
@@ -147,7 +150,7 @@ class Groups:
                     self._fill(at, numbers, codes[: len(part)])
                     scatter(part, codes[: len(part)], cursors, out)
 
-        self._runner.run(work, self._lanes, 2.0 * len(column) / len(self._lanes))
+        self._runner.run(work, self._lanes, NS.scatter_row * len(column) / len(self._lanes))
         return readonly(out)
 
     def streams(self, seed: int) -> Words:

@@ -11,6 +11,7 @@ from ..kernels.jit import Array, Flags, Ints, readonly
 from ..kernels.layout import offsets_of, sizes_of
 from ..kernels.segments import all_finite, owners, ranges, totals
 from ..kernels.statistics.decimals import widen_as_typed
+from ..runtime.costs import NS
 from ..runtime.scheduler import Runner
 from .base import Name
 from .groups import Groups
@@ -124,11 +125,13 @@ class Values:
 
 def read_values(groups: Groups, name: Name, role: str, runner: Runner, as_typed: bool = False) -> Values:
     """With `as_typed`, keep what is needed to add the values as decimals."""
-    values, exact = runner.call(lambda: groups.frame.numbers(name), 0.1 * groups.frame.height)
+    values, exact = runner.call(lambda: groups.frame.numbers(name), NS.fetch_row * groups.frame.height)
     edges = np.array([*range(0, len(values), _STRIDE), len(values)])
     if as_typed and values.dtype == np.float32:
         stored = readonly(values)
-        values = runner.segments(lambda ends, _: widen_as_typed(stored[ends[0] : ends[-1]]), edges, 20)
+        values = runner.segments(
+            lambda ends, _: widen_as_typed(stored[ends[0] : ends[-1]]), edges, NS.widen_row
+        )
     x = groups.arrange(values.astype(float, copy=False))
     columns = {role: x}
     if as_typed and exact is not None:
@@ -136,7 +139,7 @@ def read_values(groups: Groups, name: Name, role: str, runner: Runner, as_typed:
     if (
         all_finite(x)
         if len(edges) <= 2
-        else all(runner.spans(lambda a, b: all_finite(x[edges[a] : edges[b]]), 0.5 * sizes_of(edges)))
+        else all(runner.spans(lambda a, b: all_finite(x[edges[a] : edges[b]]), NS.scan_row * sizes_of(edges)))
     ):
         return Values(name, columns, None, None, exact is not None)
     return Values(name, columns, np.isnan(x), np.isinf(x), exact is not None)

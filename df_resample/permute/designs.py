@@ -15,7 +15,7 @@ from ..kernels.segments import fold, owners, positions
 from ..runtime.scheduler import Runner
 from .job import Test
 from .statistics import association, k_sample, paired, strata, two_sample
-from .statistics.labelled import Arguments, arms_as_arguments
+from .statistics.custom import Arguments, arms_as_arguments
 from .statistics.statistic import Data
 from .units import Sizes, arm_sizes
 

@@ -26,7 +26,7 @@ from .preparation import Preparation, describer
 from .procedure import Procedure
 from .request import TestOptions
 from .results import ADJUSTED, P_VALUES, NullReplicates, Reporter
-from .statistics.labelled import Arguments
+from .statistics.custom import Arguments
 from .statistics.statistic import Data, Statistic
 from .units import Block, Sizes
 

@@ -13,8 +13,9 @@ from ..kernels.exact.tours import Walk, walk
 from ..kernels.jit import Array, Flags, Floats, Ints, Words
 from ..kernels.layout import Batch, Cells, sizes_of
 from ..kernels.statistics import labels
-from ..runtime.costs_teststat import NS
-from ..runtime.scheduler import Runner, Source
+from ..runtime.costs import NS
+from ..runtime.pieces import Source
+from ..runtime.scheduler import Runner
 from .adjust.evidence import Standard
 
 WORD_BITS = 64

@@ -16,11 +16,11 @@ from ..frames.base import Name
 from ..frames.groups import Groups
 from ..frames.rows import Rows, read_values
 from ..kernels.jit import Words
-from ..runtime.costs_testjob import NS
+from ..runtime.costs import NS
 from ..runtime.scheduler import Runner
 from .request import TestOptions
-from .statistics.labelled import Arguments, CustomNull
-from .statistics.scores import BLURRED
+from .scoring.scores import BLURRED
+from .statistics.custom import Arguments, CustomNull
 from .statistics.statistic import Data, Statistic
 from .statistics.strata import LEFT_OUT
 from .units import Block, Facts, Origins, Sizes, Units

@@ -12,7 +12,8 @@ from ..kernels.jit import Array, Floats, Ints
 from ..kernels.layout import Batch
 from ..kernels.statistics.families import RIGHT
 from ..kernels.statistics.tally import count_tails
-from ..runtime.scheduler import LONGEST_NS, Runner, Source, pack
+from ..runtime.pieces import Source, pack
+from ..runtime.scheduler import LONGEST_NS, Runner
 from .adjust.evidence import Standard
 from .exact import exact_plan
 from .null import DesignNull, Needs, Null

@@ -9,7 +9,8 @@ from ..kernels.jit import Array, Flags, Floats, Ints
 from ..kernels.layout import Batch, runs_of
 from ..kernels.statistics.families import BOTH, LEFT, RIGHT
 from ..kernels.statistics.tally import count_tails
-from ..runtime.scheduler import Runner, Source
+from ..runtime.pieces import Source
+from ..runtime.scheduler import Runner
 
 METHODS = ("monte_carlo", "distinct", "exact", "one_pass", None)
 MONTE_CARLO, DISTINCT, EXACT, ONE_PASS, UNUSED = range(5)

@@ -13,14 +13,13 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from functools import partial, wraps
 from itertools import chain, pairwise
 from queue import Empty, SimpleQueue
-from typing import Any, NamedTuple, Self, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
 from ..kernels.jit import Array, Floats, Ints
-from ..kernels.layout import Batch, offsets_of, runs_of, sizes_of
-from ..kernels.segments import owners, positions
-from .limits import require_time
+from ..kernels.layout import runs_of, sizes_of
+from .costs import NS
 from .machine import usable_cores
 
 T = TypeVar("T")
@@ -31,30 +30,11 @@ TASK_NS = 2e6  # long beside the cost of handing a task to a thread
 LONGEST_NS = 1e8  # short beside a person's patience
 INLINE_NS = 1e6  # less than this is not worth a thread
 BUFFER = 1 << 18  # numbers that a task holds at once
-_SHARED_SETUP = 1024  # replicates that repay the tables and blocks a sampler prepares
+_TRIVIAL_NS = 1e4  # less than this is not worth counting
 _BUNDLE_NS = 1e7
-_SEGMENT_NS = 300.0
 _MOST_AHEAD = 4
 _BAR_DELAY = 2.0
 _GLANCE = 0.1  # seconds for which a thread waits before it looks around
-
-
-class Source(NamedTuple):
-    """Replicates of a statistic, and what they cost."""
-
-    draw: Callable[..., Any]  # a batch's replicates; a second argument, if given, gets their fingerprints
-    costs: Floats  # of a replicate of each unit
-    widths: Ints  # the numbers held for a replicate of each unit while it is made
-    observed_prints: Callable[[], Array] | None = None  # the fingerprint of each unit's own arrangement
-
-    def plan(self, units: Ints, first: int, counts: Any) -> tuple[list[Batch], Floats]:
-        return plan(units, first, counts, self.costs, self.widths)
-
-    def require_affordable(self, units: Ints, m: int, times: int = 1) -> Self:
-        require_time(
-            self.costs[units].sum() * m * times, f"{m:,} resamples of these data", "Lower n_resamples."
-        )
-        return self
 
 
 def _is_watched() -> bool:
@@ -140,7 +120,7 @@ class Runner:
             self._show()
             return
         # Each hand-over wakes this thread, which takes a core from the workers, so short tasks go in bundles.
-        edges = _edges(np.maximum(costs / min(_BUNDLE_NS, total / (16 * self.threads)), 1 / 8)).tolist()
+        edges = task_edges(np.maximum(costs / min(_BUNDLE_NS, total / (16 * self.threads)), 1 / 8)).tolist()
         bundles = list(pairwise(edges))
 
         def do(start: int, stop: int) -> list[R]:
@@ -208,21 +188,21 @@ class Runner:
 
     def call(self, work: Callable[[], R], cost: float) -> R:
         """One task that cannot be split, kept off the thread that answers Ctrl-C."""
-        return work() if cost < 1e4 else self.run(lambda _: work(), [None], cost)[0]
+        return work() if cost < _TRIVIAL_NS else self.run(lambda _: work(), [None], cost)[0]
 
     def spans(self, work: Callable[[int, int], R], costs: Array) -> list[R]:
         """Run `work(start, stop)` over consecutive items, joined into tasks of like cost."""
         if costs.sum() < INLINE_NS:
             return [work(0, len(costs))]
-        edges = _edges(costs / TASK_NS)
+        edges = task_edges(costs / TASK_NS)
         spent = np.concatenate([[0], np.cumsum(costs)])
         return self.run(lambda span: work(*span), list(pairwise(edges)), np.diff(spent[edges]))
 
     def segments(self, work: Callable[[Ints, slice], Array], offsets: Ints, row_ns: float) -> Array:
         """Join the results of `work(offsets of some segments, which segments)` over all segments."""
-        if offsets[-1] * row_ns + len(offsets) * _SEGMENT_NS < INLINE_NS:
+        if offsets[-1] * row_ns + len(offsets) * NS.segment < INLINE_NS:
             return work(offsets, slice(None))
-        costs = sizes_of(offsets) * row_ns + _SEGMENT_NS
+        costs = sizes_of(offsets) * row_ns + NS.segment
         return np.concatenate(self.spans(lambda a, b: work(offsets[a : b + 1], slice(a, b)), costs))
 
     def _show(self) -> None:
@@ -240,7 +220,7 @@ class Runner:
         self._bar.update(share - self._bar.n)
 
 
-def _edges(loads: Floats) -> Ints:
+def task_edges(loads: Floats) -> Ints:
     """Cut consecutive items into an even number of like tasks, whose loads add up to about one or less."""
     loads = np.minimum(loads, 1)
     total = loads.sum()
@@ -248,81 +228,3 @@ def _edges(loads: Floats) -> Ints:
         return np.array([0, len(loads)])
     tasks = 2 * np.ceil(total / 2)
     return runs_of(np.floor((np.cumsum(loads) - loads / 2) * (tasks / total)))
-
-
-def loads_of(costs: Floats, widths: Array) -> Floats:
-    """The share of a task that work fills, by its time or by the numbers it holds."""
-    return np.maximum(costs / TASK_NS, widths / BUFFER)
-
-
-def piece_sizes(costs: Floats, widths: Any = 1) -> Ints:
-    """The most replicates in one piece, for units whose replicates cost this and hold this many numbers."""
-    wanted = np.maximum(TASK_NS / costs, np.minimum(_SHARED_SETUP, LONGEST_NS / costs))
-    return np.maximum(np.minimum(wanted, BUFFER / widths), 1).astype(np.int64)
-
-
-def cut(counts: Ints, steps: Ints) -> tuple[Ints, Ints, Ints]:
-    """Cut each count into nearly equal pieces of at most its step: each piece's owner, start and size."""
-    if (counts <= steps).all():
-        return np.arange(len(counts)), np.zeros(len(counts), np.int64), counts
-    pieces = np.maximum(-(-counts // steps), 1)
-    offsets, even = offsets_of(pieces), -(-counts // pieces)
-    owner = owners(offsets)
-    start = positions(offsets) * even[owner]
-    return owner, start, np.minimum(even[owner], counts[owner] - start)
-
-
-def cut_evenly(items: Array, most: int) -> list[Array]:
-    return [items[at : at + most] for at in range(0, len(items), most)]
-
-
-def pack(
-    units: Ints, first: Ints, counts: Ints, costs: Floats, widths: Any = 1
-) -> tuple[list[Batch], Floats]:
-    """Join pieces into batches; returns them with their costs. `costs` and `widths` are per piece."""
-    spent = counts * costs
-    edges = _edges(loads_of(spent, counts * widths))
-    if not len(units):
-        return [], spent
-    batches = [Batch(units[a:b], first[a:b], offsets_of(counts[a:b])) for a, b in pairwise(edges)]
-    return batches, np.add.reduceat(spent, edges[:-1])
-
-
-def plan(units: Ints, first: int, counts: Any, costs: Floats, widths: Array) -> tuple[list[Batch], Floats]:
-    """Batches for `counts` replicates of these units, from number `first` on. The rest is per unit."""
-    counts = np.full(len(units), counts, np.int64)
-    owner, start, sizes = cut(counts, piece_sizes(costs[units], widths[units]))
-    return pack(units[owner], first + start, sizes, costs[units[owner]], widths[units[owner]])
-
-
-def whole_rows(
-    runner: Runner, source: Source, reduce: Callable[[Ints, Array], R], units: Ints, count: int
-) -> Iterator[R]:
-    """Yield, in order, `reduce(some units, all their replicates as rows)`; never all units' at once."""
-    draw, costs, widths, _ = source
-    steps = piece_sizes(costs[units], widths[units])
-    whole = steps >= count
-    owner, start, sizes = cut(np.full(len(units), count), steps)
-    tasks: list[Batch] = []
-    prices: list[float] = []
-    for a, b in pairwise([0, *(np.flatnonzero(~whole[owner][1:] | ~whole[owner][:-1]) + 1), len(owner)]):
-        mine = units[owner[a:b]]
-        batches, spent = pack(mine, start[a:b], sizes[a:b], costs[mine], widths[mine])
-        tasks += batches
-        prices += list(spent)
-
-    def work(batch: Batch) -> Any:
-        values = draw(batch)
-        if batch.size < count:
-            return values
-        return reduce(batch.units, values.reshape(len(batch.units), count, *values.shape[1:]))
-
-    parts: list[Array] = []
-    for batch, result in zip(tasks, runner.stream(work, tasks, prices)):
-        if batch.size >= count:
-            yield result
-            continue
-        parts.append(result)
-        if batch.first[0] + batch.size == count:
-            row, parts = np.concatenate(parts)[None], []
-            yield runner.call(lambda: reduce(batch.units, row), 10.0 * row.size)

@@ -18,10 +18,10 @@ from ..frames.rows import Rows, read_values
 from ..kernels.jit import Flags, Floats, Ints
 from ..kernels.random import ranuni
 from ..permute.designs import PermutationTest
-from ..permute.statistics.scores import Scores
+from ..permute.scoring.scores import Scores
 from ..permute.statistics.sums import SumNull
 from ..permute.units import arm_sizes
-from ..runtime.costs_testjob import NS
+from ..runtime.costs import NS
 from ..runtime.limits import require_memory, require_time
 from ..runtime.scheduler import LONGEST_NS, Runner
 from .counting import best, correct_counts, macro_counts, miscounts, running_sum

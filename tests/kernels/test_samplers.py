@@ -15,7 +15,7 @@ from df_resample.kernels.draws import boot_sums
 from df_resample.kernels.draws.value_counts import COUNTS
 from df_resample.kernels.random import generator, variates
 from df_resample.kernels.subsets import subset_masked, subset_sparse, subset_words
-from tests.helpers import arms, assert_follows
+from tests.helpers import arms, assert_follows, degenerate
 
 DRAWS = {"direct": boot_sums.DIRECT, "near": boot_sums.NEAR_BLOCKS, "far": boot_sums.FAR_BLOCKS}
 SUBSETS = {"word": subset_words.WORD, "sparse": subset_sparse.SPARSE, "masked": subset_masked.MASKED}
@@ -101,6 +101,7 @@ def test_variates_follow_scipy(draws, part, whole):
 
 @pytest.mark.parametrize("kind", [*DRAWS.values(), boot_sums.LANES, COUNTS])
 @pytest.mark.parametrize(("size", "n"), [(1, 3), (2, 1), (3, 3), (5, 4), (3, 8)])
+@degenerate
 def test_small_bootstrap_is_multinomial(force, kind, size, n):
     force(kind)
     x = [10**i for i in range(size)]

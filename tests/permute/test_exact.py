@@ -15,8 +15,8 @@ from df_resample.frames.rows import Rows
 from df_resample.kernels.exact import tour_updates, tours
 from df_resample.permute.exact import convolved, exact_plan, meeting_in_the_middle
 from df_resample.runtime import scheduler
-from df_resample.runtime.costs_bootstat import NS
-from df_resample.runtime.scheduler import Source
+from df_resample.runtime.costs import NS
+from df_resample.runtime.pieces import Source
 from tests import oracles, published
 from tests.helpers import P_VALUES, arms, only, records
 

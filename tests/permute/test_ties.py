@@ -9,7 +9,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from df_resample.permute.statistics.scores import Scores
+from df_resample.permute.scoring.scores import Scores
 from df_resample.runtime.scheduler import Runner
 from tests import oracles
 from tests.helpers import P_VALUES, arms, assert_near, only

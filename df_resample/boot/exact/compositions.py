@@ -7,14 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.exhaustive import MOST_LISTED, Tour, Weighted, spread_ranks
+from ...core.bins import Weighted
+from ...core.exhaustive import MOST_LISTED, Tour, spread_ranks
 from ...kernels.draws.drawn_rows import BOOTKNIFE
 from ...kernels.exact import compositions
 from ...kernels.exact.compositions import Items
 from ...kernels.intrinsics import LANES
 from ...kernels.jit import Floats, Ints, Words
 from ...kernels.layout import offsets_of, sizes_of
-from ...runtime.costs_bootstat import NS
+from ...runtime.costs import NS
 from ...runtime.scheduler import BUFFER, LONGEST_NS, Runner
 from ..statistics.estimator import Estimator
 

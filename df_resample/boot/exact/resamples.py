@@ -1,20 +1,19 @@
 """The exhaustive bootstrap of a group: all the resamples of its rows, or of its two arms."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import pairwise, product
 
 import numpy as np
 
-from ...core.exhaustive import MOST_LISTED, Exhaustive, Tour, Weighted, long_form, spread_ranks
+from ...core.bins import Weighted
+from ...core.exhaustive import Tour, spread_ranks
 from ...errors import ResampleValueError
-from ...kernels.jit import Array, Floats, Ints
-from ...runtime.costs_bootstat import NS
-from ...runtime.limits import require_memory, require_reach
+from ...kernels.jit import Floats, Ints
+from ...runtime.costs import NS
+from ...runtime.limits import require_reach
 from ...runtime.scheduler import BUFFER, Runner
 from ..contrast import Contrast
-from ..intervals import pivots
-from ..summary import Summary, defined
 from .compositions import Compositions
 from .distributions import Exact as Exact
 
@@ -84,31 +83,3 @@ class Resamples:
         blocks = list(product(_slices(controls, BUFFER), _slices(treatments, max(BUFFER // controls, 1))))
         cost = NS.composition_pair_value * self.size / len(blocks)
         return Tour(blocks, cost, produce, self.size, probe)
-
-
-def _terms(terms: int) -> Callable[[Floats, Floats], list[Weighted]]:
-    return lambda values, weights: [(defined(values[:, term]), weights) for term in range(terms)]
-
-
-def exact_summaries(groups: dict[int, Resamples], summary: Summary, runner: Runner) -> Iterator[Floats]:
-    terms = summary.estimate.shape[1]
-    runner.expect(sum(resamples.cost for resamples in groups.values()))
-    for group, resamples in groups.items():
-
-        def studentize(
-            values: Floats, weights: Floats, estimate: Floats = summary.estimate[group]
-        ) -> list[Weighted]:
-            return [(column, weights) for column in pivots(values[:, :terms], values[:, terms:], estimate).T]
-
-        studentized = None if summary.variance is None else Exact(resamples.tour(studentize, runner), runner)
-        yield summary.of(np.array([group]), Exact(resamples.tour(_terms(terms), runner), runner), studentized)
-
-
-def exact_values(groups: dict[int, Resamples], terms: int, runner: Runner) -> dict[str, Array]:
-    """The weighted distributions, in long form."""
-    rows = terms * sum(min(resamples.size, MOST_LISTED) for resamples in groups.values())
-    require_memory(100.0 * rows, f"{rows:,} replicates", "Take fewer groups at a time.")
-    shown = {
-        group: Exhaustive(each.tour(_terms(terms), runner), runner).shown() for group, each in groups.items()
-    }
-    return long_form([(group, term, one) for group in shown for term, one in enumerate(shown[group])])

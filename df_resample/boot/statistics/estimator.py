@@ -12,8 +12,9 @@ from ...core.design import Design
 from ...kernels.draws import drawn_rows
 from ...kernels.jit import Floats, Ints
 from ...kernels.layout import Batch, Cells, offsets_of, sizes_of
-from ...runtime.costs_bootstat import NS
-from ...runtime.scheduler import Runner, Source
+from ...runtime.costs import NS
+from ...runtime.pieces import Source
+from ...runtime.scheduler import Runner
 from ..allocation import Allocation
 
 

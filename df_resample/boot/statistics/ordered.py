@@ -11,8 +11,8 @@ from ...kernels.jit import Floats, Ints
 from ...kernels.layout import Batch
 from ...kernels.statistics import order_statistics
 from ...kernels.statistics.order_statistics import Rule, Sorted
-from ...runtime.costs_bootstat import NS
-from ...runtime.scheduler import Source
+from ...runtime.costs import NS
+from ...runtime.pieces import Source
 from ..percentiles import midway, ranks
 from .estimator import Estimator, Sampling
 

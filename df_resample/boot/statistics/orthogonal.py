@@ -14,7 +14,7 @@ from ...kernels.jit import Flags, Floats, Ints
 from ...kernels.layout import sizes_of
 from ...kernels.segments import owners
 from ...kernels.statistics import least_squares
-from ...runtime.costs_bootstat import NS
+from ...runtime.costs import NS
 from ...runtime.scheduler import Runner
 from .scaling import Scaling
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...kernels.jit import Floats, Ints
 from ...kernels.segments import typical
-from ...runtime.costs_bootstat import NS
+from ...runtime.costs import NS
 from ...runtime.scheduler import Runner
 
 _MOST_EXPONENT = 1000  # so that a scale and its reciprocal are both ordinary floats

@@ -12,8 +12,9 @@ from ...kernels.intrinsics import LANES
 from ...kernels.jit import Floats, Ints, readonly
 from ...kernels.layout import Batch, sizes_of
 from ...kernels.segments import centred_totals, owners
-from ...runtime.costs_bootstat import NS
-from ...runtime.scheduler import BUFFER, Source
+from ...runtime.costs import NS
+from ...runtime.pieces import Source
+from ...runtime.scheduler import BUFFER
 from .estimator import Additive, Estimator, Sampling
 from .features import FeatureTable, feature_table
 from .finish import Finish

@@ -13,7 +13,7 @@ from ...frames.groups import Groups
 from ...frames.rows import Rows
 from ...kernels.jit import Flags, Ints
 from ...kernels.layout import sizes_of
-from ...runtime.costs_bootjob import NS
+from ...runtime.costs import NS
 from ...runtime.scheduler import Runner
 from .. import remarks
 from ..allocation import Allocation

@@ -5,12 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from ...core.exhaustive import MOST_LISTED, Exhaustive, Weighted
+from ...core.bins import Weighted
+from ...core.exhaustive import MOST_LISTED, Exhaustive
 from ...core.tables import Replicates
 from ...kernels.jit import Floats, Ints
 from ...runtime.limits import require_memory, require_time
-from ...runtime.scheduler import Runner, whole_rows
-from ..exact.resamples import Exact, Resamples
+from ...runtime.pieces import whole_rows
+from ...runtime.scheduler import Runner
+from ..exact.distributions import Exact
+from ..exact.resamples import Resamples
 from ..intervals import pivots
 from ..summary import Summaries, Summarizer, defined
 from .long_form import BYTES_PER_ROW, Listed, of_draws, of_lists

@@ -18,7 +18,8 @@ from ...kernels.jit import Ints
 from ...kernels.layout import offsets_of
 from ...runtime.scheduler import Runner
 from ..streaming.census import Census
-from ..streaming.passes import OnePass, Plan
+from ..streaming.passes import OnePass
+from ..streaming.plan import Plan
 from ..streaming.pools import Partial
 
 PLACE, HASH = "__df_resample_place", "__df_resample_hash"

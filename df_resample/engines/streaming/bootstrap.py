@@ -12,9 +12,10 @@ from ...boot.blocks import Balance
 from ...boot.contrast import combine
 from ...boot.job import Bootstrap
 from ...boot.statistics.estimator import Sampling
+from ...boot.statistics.finish import Finish
 from ...boot.statistics.formulas import Formula
 from ...boot.statistics.scaling import Scaling
-from ...boot.statistics.sums import Finish, SumsEstimator
+from ...boot.statistics.sums import SumsEstimator
 from ...boot.steps import long_form
 from ...boot.steps.prepare import allocate
 from ...boot.steps.read import read_samples
@@ -32,10 +33,11 @@ from ...kernels.draws import boot_products
 from ...kernels.jit import Flags, Floats, Ints, readonly
 from ...kernels.layout import Batch, Cells
 from ...kernels.segments import fold
-from ...runtime.costs_bootjob import NS
+from ...runtime.costs import NS
 from ...runtime.scheduler import Runner
 from .census import Reading
-from .passes import Column, OnePass, Plan, Segments, add_by
+from .passes import OnePass, add_by
+from .plan import Column, Plan, Segments
 from .pools import Partial, Pools, Sampler
 
 _SUMS_AT_ONCE = 8  # that the kernel of products adds in one step

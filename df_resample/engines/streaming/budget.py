@@ -12,8 +12,9 @@ from ...kernels.jit import Array, Ints, Words
 from ...kernels.layout import Batch, Cells, sizes_of
 from ...kernels.random.generator import derive
 from ...kernels.segments import owners
-from ...runtime.costs_bootstat import NS
-from ...runtime.scheduler import BUFFER, Runner, piece_sizes
+from ...runtime.costs import NS
+from ...runtime.pieces import piece_sizes
+from ...runtime.scheduler import BUFFER, Runner
 from .pools import Partial, Pools, Sampler, source_changed
 
 _SHARE_SALT = np.uint64(2**64 - 2)  # sets the stream of a segment's shares apart from that of its draws

@@ -13,7 +13,7 @@ from ...frames.rows import Rows
 from ...kernels.draws.batch_shares import checksums
 from ...kernels.jit import Ints, Words
 from ...kernels.segments import fold
-from ...permute.statistics.scores import Survey
+from ...permute.scoring.grid import Survey
 from ...runtime.scheduler import Runner
 
 Record = TypeVar("Record", Survey, Triangles)

@@ -18,7 +18,7 @@ from ...kernels.jit import Array, Flags, Floats, Ints
 from ...kernels.layout import Cells
 from ...kernels.random.generator import derive
 from ...kernels.segments import owners, positions
-from ...runtime.costs_bootstat import NS
+from ...runtime.costs import NS
 from ...runtime.limits import require_memory, require_time
 from ...runtime.scheduler import Runner
 from .budget import Budget

@@ -23,15 +23,17 @@ from ...kernels.statistics.tally import count_tails
 from ...permute.distribution import REPLICATE_BYTES, Listing
 from ...permute.job import Test
 from ...permute.results import NullReplicates
+from ...permute.scoring.grid import Grid, Survey
+from ...permute.scoring.scores import BLURRED
 from ...permute.statistics import strata
-from ...permute.statistics.scores import BLURRED, Grid, Survey
 from ...permute.statistics.sums import Expectation, sum_cuts
 from ...permute.tails import ONE_PASS, Tails
 from ...permute.units import Facts, Origins, arm_sizes
 from ...runtime.limits import require_memory
 from ...runtime.scheduler import Runner
 from .census import Census, Reading
-from .passes import Column, OnePass, Plan, Segments, add_by
+from .passes import OnePass, add_by
+from .plan import Column, Plan, Segments
 from .pools import Partial, Pools, Sampler
 
 

@@ -13,7 +13,7 @@ from ...frames.base import Frame
 from ...frames.groups import Groups
 from ...kernels.jit import Array, Flags, Ints
 from ...kernels.layout import offsets_of
-from ...permute.statistics.scores import Survey
+from ...permute.scoring.grid import Survey
 from ...runtime.scheduler import Runner
 from .census import Census, Tally
 from .pools import Pools

@@ -8,7 +8,7 @@ import numpy as np
 from ...kernels.jit import Array, Flags, Floats, Ints
 from ...kernels.layout import runs_of
 from ...kernels.statistics.families import BOTH, LEFT
-from ...runtime.costs_testjob import NS
+from ...runtime.costs import NS
 from ...runtime.scheduler import Runner
 from ..procedure import Procedure
 from ..request import TestOptions

@@ -11,9 +11,10 @@ from ...core.tables import Table
 from ...errors import ResampleValueError
 from ...kernels.jit import Floats, Ints
 from ...kernels.statistics.families import standardize
-from ...runtime.costs_testjob import NS
+from ...runtime.costs import NS
 from ...runtime.limits import require_memory, require_time
-from ...runtime.scheduler import BUFFER, LONGEST_NS, Runner, cut_evenly
+from ...runtime.pieces import cut_evenly
+from ...runtime.scheduler import BUFFER, LONGEST_NS, Runner
 from ..procedure import Procedure
 from ..tails import EXACT
 

@@ -15,7 +15,7 @@ import numpy as np
 from ...kernels.jit import Floats, Ints
 from ...kernels.layout import Batch
 from ...kernels.statistics.families import BOTH, LEFT, RIGHT, climb, standardize, temper
-from ...runtime.costs_testjob import NS
+from ...runtime.costs import NS
 from ...runtime.scheduler import BUFFER, Runner
 from ..tails import DISTINCT, twice_the_smaller
 from .evidence import normal_deviates, tail_shares, toward

@@ -8,7 +8,7 @@ import numpy as np
 from ...kernels.exact import convolution
 from ...kernels.jit import Floats, Ints
 from ...kernels.layout import offsets_of
-from ...runtime.costs_bootstat import NS
+from ...runtime.costs import NS
 from ...runtime.scheduler import LONGEST_NS, Runner
 from .integer_sums import Cell, Chances, Cuts
 

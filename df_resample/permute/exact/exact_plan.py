@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.exhaustive import MOST_LISTED, Exhaustive, Tour, Weighted, spread_ranks
+from ...core.bins import Weighted
+from ...core.exhaustive import MOST_LISTED, Exhaustive, Tour, spread_ranks
 from ...kernels.jit import Ints
 from ...kernels.layout import Batch, sizes_of
 from ...kernels.segments import fold, owners
-from ...runtime.costs_bootstat import NS
+from ...runtime.costs import NS
 from ...runtime.limits import EXACT_NS, require_reach, require_time
 from ...runtime.scheduler import LONGEST_NS, Runner
 from ..null import DesignNull

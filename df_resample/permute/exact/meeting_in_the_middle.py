@@ -15,7 +15,7 @@ import numpy as np
 
 from ...kernels.exact import merging
 from ...kernels.jit import Ints
-from ...runtime.costs_bootstat import NS
+from ...runtime.costs import NS
 from ...runtime.limits import memory
 from ...runtime.scheduler import Runner
 from .integer_sums import SUM_BOUND, Cell, Chances, Cuts

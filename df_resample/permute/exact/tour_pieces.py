@@ -8,7 +8,7 @@ import numpy as np
 from ...core.design import Design
 from ...kernels.jit import Floats, Ints
 from ...kernels.layout import Batch
-from ...runtime.scheduler import Source, pack, piece_sizes
+from ...runtime.pieces import Source, pack, piece_sizes
 
 
 def _radices(design: Design, unit: int) -> list[int]:

@@ -15,11 +15,12 @@ from ...kernels.random.generator import derive
 from ...kernels.segments import owners, totals
 from ...runtime.scheduler import Runner
 from ..procedure import Effort
-from ..statistics.scores import BLURRED, lost_digits
+from ..scoring.scores import BLURRED, lost_digits
 from ..tails import EXACT
 from ..units import ArmLabels, Block, Facts, Origins, Units, arm_sizes
 from . import shared_control
 from .pairing import Pairing
+from .scored_arms import GridScorer, RankScorer
 
 
 class Shared(NamedTuple):
@@ -105,7 +106,7 @@ class PairUnits:
             return None
         plain = self._plain_arms()
         worth &= plain[self._control] & plain[self._treated]
-        make_scorer = shared_control.RankScorer if statistic == "wilcoxon" else shared_control.GridScorer
+        make_scorer = RankScorer if statistic == "wilcoxon" else GridScorer
         with np.errstate(all="ignore"):
             scorer = make_scorer(self._rows, runner)
             worth[worth] = scorer.serves(self._control[worth], self._treated[worth])

@@ -8,11 +8,11 @@ from ...frames.rows import Rows
 from ...kernels.grouping.sorting import sorted_within
 from ...kernels.jit import Flags, Floats, Ints
 from ...kernels.statistics.decimals import OFF_GRID
-from ...runtime.costs_teststat import NS
+from ...runtime.costs import NS
 from ...runtime.scheduler import Runner
-from ..statistics import ranks
-from ..statistics.grid import Grid, Survey
-from ..statistics.long_numbers import ROOM
+from ..scoring import ranks
+from ..scoring.grid import Grid, Survey
+from ..scoring.long_numbers import ROOM
 
 _HEADROOM = 4  # a large arm's grid has room for so many times its own scores
 

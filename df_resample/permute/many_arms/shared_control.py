@@ -13,17 +13,16 @@ from ...kernels.segments import fold
 from ...kernels.statistics import welch
 from ...kernels.subsets import shared_arm
 from ...kernels.subsets.shared_arm import Pairs
-from ...runtime.costs_teststat import NS
-from ...runtime.scheduler import Runner, Source
+from ...runtime.costs import NS
+from ...runtime.pieces import Source
+from ...runtime.scheduler import Runner
 from ..adjust.evidence import Standard, kurtoses
 from ..null import Needs, Null, real_cuts
-from ..statistics.grid import Grid
-from ..statistics.long_numbers import divisor_to_fit
+from ..scoring.grid import Grid
+from ..scoring.long_numbers import divisor_to_fit
 from ..statistics.sums import Expectation, Scale, sum_cuts
 from ..statistics.welch_t import welch_noise
-from .scored_arms import Arms, GridScorer, RankScorer, small_and_large
-
-__all__ = ["STATISTICS", "GridScorer", "RankScorer", "SharedNull", "worth_sharing"]
+from .scored_arms import Arms, small_and_large
 
 STATISTICS = ("sum", "mean", "welch_t", "wilcoxon")
 _LEAST_RATIO = 64  # of the large arm's rows to the small one's

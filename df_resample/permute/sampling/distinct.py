@@ -8,9 +8,10 @@ import numpy as np
 from ...kernels.jit import Array, Flags, Floats, Ints, Words, readonly
 from ...kernels.layout import Batch, offsets_of
 from ...kernels.subsets import distinct
-from ...runtime.costs_teststat import NS
+from ...runtime.costs import NS
 from ...runtime.limits import require_memory
-from ...runtime.scheduler import Runner, Source, loads_of
+from ...runtime.pieces import Source, loads_of
+from ...runtime.scheduler import Runner
 from ..null import ANY_NUMBER, WORD_BITS, Null
 
 _MOST_LISTED = 1 << 21  # arrangements; a list of them is shuffled, where drawing would repeat too many

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...kernels.jit import Array, Floats, Ints
 from ...kernels.statistics.families import settled_sides
-from ...runtime.scheduler import Runner, Source
+from ...runtime.pieces import Source
+from ...runtime.scheduler import Runner
 from ..tails import Tails
 
 RISK = 1e-3  # the most chance that a test stops on the other side of alpha from the exact one

@@ -13,10 +13,10 @@ from ...kernels.grouping.sorting import merge_near
 from ...kernels.jit import Array, Flags, Floats, Ints, readonly
 from ...kernels.layout import sizes_of
 from ...kernels.segments import fold, owners
+from ..scoring.grid import usual_sizes
+from ..scoring.long_numbers import ROOM
+from ..scoring.scores import Scores, rounding_errors
 from . import strata
-from .grid import usual_sizes
-from .long_numbers import ROOM
-from .scores import Scores, rounding_errors
 from .statistic import Data
 
 

@@ -14,11 +14,11 @@ from ...kernels.segments import fold
 from ...kernels.statistics import labels
 from ..adjust.evidence import Standard
 from ..null import DesignNull, LabelNull
-from . import ranks
+from ..scoring import ranks
+from ..scoring.long_numbers import ROOM, divisor_to_fit
+from ..scoring.scores import Scores
 from .alignment import about_means
 from .custom import Alter, Arguments, Samples
-from .long_numbers import ROOM, divisor_to_fit
-from .scores import Scores
 from .statistic import Data, Statistic
 from .sums import Expectation, sum_cuts
 

@@ -13,8 +13,8 @@ from ...kernels.segments import fold
 from ...kernels.statistics import labels
 from ..adjust.evidence import Standard
 from ..null import DesignNull, LabelNull, real_cuts
-from . import ranks
-from .scores import Scores
+from ..scoring import ranks
+from ..scoring.scores import Scores
 from .statistic import Data, Statistic
 
 _ROOT_ERROR = 4e-15  # of the norm of the scores: the last places that the root's few operations may change

@@ -12,9 +12,9 @@ from ...kernels.segments import fold
 from ...kernels.statistics import labels
 from ..adjust.evidence import Standard, near_equal
 from ..null import LabelNull, real_cuts
+from ..scoring.grid import usual_sizes
+from ..scoring.scores import rounding_errors
 from . import alignment, strata
-from .grid import usual_sizes
-from .scores import rounding_errors
 from .statistic import Data, Statistic
 
 # Less this centre and over this scale, Kolmogorov's limit law has the tail of a normal one, from 0.05 to 1e-8.

@@ -13,13 +13,14 @@ from ...kernels.layout import Batch, sizes_of
 from ...kernels.segments import fold, totals
 from ...kernels.statistics.decimals import OFF_GRID
 from ...kernels.subsets import sign_flips
-from ...runtime.costs_teststat import NS
-from ...runtime.scheduler import Runner, Source
+from ...runtime.costs import NS
+from ...runtime.pieces import Source
+from ...runtime.scheduler import Runner
 from ..null import ANY_NUMBER, WORD_BITS, InWords, Needs
-from . import ranks
+from ..scoring import ranks
+from ..scoring.grid import SLIVER, usual_sizes
+from ..scoring.scores import Scores, rounding_errors
 from .custom import Alter, Arguments, Samples
-from .grid import SLIVER, usual_sizes
-from .scores import Scores, rounding_errors
 from .statistic import Data, Statistic
 from .sums import Scale, SumNull, Sums
 

@@ -12,9 +12,10 @@ from ...kernels.jit import Floats, Ints
 from ...kernels.layout import sizes_of
 from ...kernels.segments import flagged_totals, fold, totals
 from ..adjust.evidence import Standard
-from . import alignment, ranks, strata
-from .long_numbers import as_fraction
-from .scores import Scores
+from ..scoring import ranks
+from ..scoring.long_numbers import as_fraction
+from ..scoring.scores import Scores
+from . import alignment, strata
 from .statistic import Data, Statistic
 from .sums import Expectation, Scale, SumNull, Sums, SumsNull
 

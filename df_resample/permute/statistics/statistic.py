@@ -9,11 +9,11 @@ from ...core.design import Design
 from ...frames.rows import Rows
 from ...kernels.grouping.sorting import order_within
 from ...kernels.jit import Array, Flags, Floats, Ints
-from ...runtime.costs_teststat import NS
+from ...runtime.costs import NS
 from ...runtime.scheduler import Runner
 from ..null import Null
-from . import ranks
-from .scores import Scores
+from ..scoring import ranks
+from ..scoring.scores import Scores
 
 
 @dataclass(frozen=True)

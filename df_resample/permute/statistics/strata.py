@@ -10,7 +10,7 @@ from ...core.design import Design, run_starts
 from ...kernels.jit import Flags, Floats, Ints
 from ...kernels.layout import sizes_of
 from ...kernels.segments import fold, owners, totals
-from .long_numbers import ROOM
+from ..scoring.long_numbers import ROOM
 
 LEFT_OUT = "strata that lack an arm were left out"
 _SAME_MIX = 0.01  # the arms count as alike if moving this share of one to other strata would make them so

@@ -13,8 +13,9 @@ from ...kernels.jit import Array, Floats, Ints, Words, readonly
 from ...kernels.layout import Batch, sizes_of
 from ...kernels.segments import flagged_totals, fold
 from ...kernels.subsets.distinct import observed_prints
-from ...runtime.costs_teststat import NS
-from ...runtime.scheduler import Runner, Source
+from ...runtime.costs import NS
+from ...runtime.pieces import Source
+from ...runtime.scheduler import Runner
 from ..adjust.evidence import Standard
 from ..null import WORD_BITS, DesignNull, InWords, Needs, real_cuts
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from . import ranks
+from ..scoring import ranks
 from .median_and_ks import kolmogorov_smirnov, median_difference
 from .score_sums import sum_of_ranks, sum_of_values
 from .statistic import Data, Statistic

@@ -6,8 +6,8 @@ from ...kernels.jit import Floats, Ints
 from ...kernels.segments import fold, owners
 from ...kernels.statistics import welch
 from ..adjust.evidence import Standard, kurtoses
+from ..scoring.long_numbers import divisor_to_fit
 from . import alignment, strata
-from .long_numbers import divisor_to_fit
 from .score_sums import mean_difference, sum_slack, treated_sum
 from .statistic import Data, Statistic
 from .sums import SumsNull

@@ -10,7 +10,7 @@ from ...kernels.grouping.sorting import merge_near, order_within
 from ...kernels.jit import Array, Floats, Ints
 from ...kernels.layout import sizes_of
 from ...kernels.segments import fold, owners, positions
-from ...runtime.costs_teststat import NS
+from ...runtime.costs import NS
 from ...runtime.scheduler import Runner
 
 Rule = Callable[[Ints, Ints], Floats]  # the score of each rank, from 1, among so many

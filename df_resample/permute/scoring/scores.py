@@ -13,7 +13,7 @@ import numpy as np
 from ...kernels import segments
 from ...kernels.jit import Array, Flags, Floats, Ints, readonly
 from ...kernels.statistics.decimals import OFF_GRID
-from ...runtime.costs_teststat import NS
+from ...runtime.costs import NS
 from ...runtime.scheduler import Runner
 from .grid import SLIVER, USUAL_TERMS, Grid, Survey
 from .long_numbers import Wide, as_fraction, wide_scores

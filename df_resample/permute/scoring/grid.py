@@ -9,7 +9,7 @@ from ...kernels.jit import Array, Flags, Floats, Ints, readonly
 from ...kernels.layout import offsets_of, sizes_of
 from ...kernels.statistics import decimals
 from ...kernels.statistics.decimals import ANY_GRID, OFF_GRID
-from ...runtime.costs_teststat import NS
+from ...runtime.costs import NS
 from ...runtime.scheduler import Runner
 from .long_numbers import ROOM
 

@@ -1,0 +1,1 @@
+"""Values and ranks as integer scores, whose sums tie exactly."""

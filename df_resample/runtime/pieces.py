@@ -1,0 +1,114 @@
+"""Cutting the replicates of many units into pieces, and joining those into tasks of like cost."""
+
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from ..kernels.jit import Array, Floats, Ints
+from ..kernels.layout import Batch, offsets_of
+from ..kernels.segments import owners, positions
+from .costs import NS
+from .limits import require_time
+from .scheduler import BUFFER, LONGEST_NS, TASK_NS, Runner, task_edges
+
+R = TypeVar("R")
+
+_SHARED_SETUP = 1024  # replicates that repay the tables and blocks a sampler prepares
+
+
+class Source(NamedTuple):
+    """Replicates of a statistic, and what they cost."""
+
+    draw: Callable[..., Any]  # a batch's replicates; a second argument, if given, gets their fingerprints
+    costs: Floats  # of a replicate of each unit
+    widths: Ints  # the numbers held for a replicate of each unit while it is made
+    observed_prints: Callable[[], Array] | None = None  # the fingerprint of each unit's own arrangement
+
+    def plan(self, units: Ints, first: int, counts: Any) -> tuple[list[Batch], Floats]:
+        return plan(units, first, counts, self.costs, self.widths)
+
+    def require_affordable(self, units: Ints, m: int, times: int = 1) -> Self:
+        require_time(
+            self.costs[units].sum() * m * times, f"{m:,} resamples of these data", "Lower n_resamples."
+        )
+        return self
+
+
+def loads_of(costs: Floats, widths: Array) -> Floats:
+    """The share of a task that work fills, by its time or by the numbers it holds."""
+    return np.maximum(costs / TASK_NS, widths / BUFFER)
+
+
+def piece_sizes(costs: Floats, widths: Any = 1) -> Ints:
+    """The most replicates in one piece, for units whose replicates cost this and hold this many numbers."""
+    wanted = np.maximum(TASK_NS / costs, np.minimum(_SHARED_SETUP, LONGEST_NS / costs))
+    return np.maximum(np.minimum(wanted, BUFFER / widths), 1).astype(np.int64)
+
+
+def cut(counts: Ints, steps: Ints) -> tuple[Ints, Ints, Ints]:
+    """Cut each count into nearly equal pieces of at most its step: each piece's owner, start and size."""
+    if (counts <= steps).all():
+        return np.arange(len(counts)), np.zeros(len(counts), np.int64), counts
+    pieces = np.maximum(-(-counts // steps), 1)
+    offsets, even = offsets_of(pieces), -(-counts // pieces)
+    owner = owners(offsets)
+    start = positions(offsets) * even[owner]
+    return owner, start, np.minimum(even[owner], counts[owner] - start)
+
+
+def cut_evenly(items: Array, most: int) -> list[Array]:
+    return [items[at : at + most] for at in range(0, len(items), most)]
+
+
+def pack(
+    units: Ints, first: Ints, counts: Ints, costs: Floats, widths: Any = 1
+) -> tuple[list[Batch], Floats]:
+    """Join pieces into batches; returns them with their costs. `costs` and `widths` are per piece."""
+    spent = counts * costs
+    edges = task_edges(loads_of(spent, counts * widths))
+    if not len(units):
+        return [], spent
+    batches = [Batch(units[a:b], first[a:b], offsets_of(counts[a:b])) for a, b in pairwise(edges)]
+    return batches, np.add.reduceat(spent, edges[:-1])
+
+
+def plan(units: Ints, first: int, counts: Any, costs: Floats, widths: Array) -> tuple[list[Batch], Floats]:
+    """Batches for `counts` replicates of these units, from number `first` on. The rest is per unit."""
+    counts = np.full(len(units), counts, np.int64)
+    owner, start, sizes = cut(counts, piece_sizes(costs[units], widths[units]))
+    return pack(units[owner], first + start, sizes, costs[units[owner]], widths[units[owner]])
+
+
+def whole_rows(
+    runner: Runner, source: Source, reduce: Callable[[Ints, Array], R], units: Ints, count: int
+) -> Iterator[R]:
+    """Yield, in order, `reduce(some units, all their replicates as rows)`; never all units' at once."""
+    draw, costs, widths, _ = source
+    steps = piece_sizes(costs[units], widths[units])
+    whole = steps >= count
+    owner, start, sizes = cut(np.full(len(units), count), steps)
+    tasks: list[Batch] = []
+    prices: list[float] = []
+    for a, b in pairwise([0, *(np.flatnonzero(~whole[owner][1:] | ~whole[owner][:-1]) + 1), len(owner)]):
+        mine = units[owner[a:b]]
+        batches, spent = pack(mine, start[a:b], sizes[a:b], costs[mine], widths[mine])
+        tasks += batches
+        prices += list(spent)
+
+    def work(batch: Batch) -> Any:
+        values = draw(batch)
+        if batch.size < count:
+            return values
+        return reduce(batch.units, values.reshape(len(batch.units), count, *values.shape[1:]))
+
+    parts: list[Array] = []
+    for batch, result in zip(tasks, runner.stream(work, tasks, prices)):
+        if batch.size >= count:
+            yield result
+            continue
+        parts.append(result)
+        if batch.first[0] + batch.size == count:
+            row, parts = np.concatenate(parts)[None], []
+            yield runner.call(lambda: reduce(batch.units, row), NS.sort_row * row.size)
