@@ -68,7 +68,9 @@ class Samples(Job):
             keys=groups.streams(self.common.seed),
         )
         input_rows = groups.arrange(np.arange(groups.frame.height))
-        batches, costs = plan(every, 0, self.common.n_resamples, draws.astype(float) * NS.sample_draw, draws)
+        batches, costs = plan(
+            every, 0, self.common.n_resamples, draws.astype(float) * NS.sample_draw, draws, runner.threads
+        )
         parts = runner.run(partial(self._draw, cells, input_rows), batches, costs)
         nothing = np.empty(0, np.int64)
         drawn = _Drawn.stack([_Drawn(nothing, nothing, nothing), *parts])

@@ -108,7 +108,9 @@ def sampled(contrast: Contrast, groups: list[int], levels: Levels, m: int) -> La
     source.require_affordable(np.array(groups, int), m)
     runner.expect(source.costs[groups].sum() * m)
     for group in groups:
-        replicates = _Marked.stack(runner.run(source.draw, *source.plan(np.array([group]), 0, m)))
+        replicates = _Marked.stack(
+            runner.run(source.draw, *source.plan(np.array([group]), 0, m, runner.threads))
+        )
         found = _summarize_marked(replicates, levels, runner)
         without_padding = found.take(np.arange(slots[group]))
         out.put(slice(ends[group], ends[group + 1]), without_padding)

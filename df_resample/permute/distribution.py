@@ -54,7 +54,7 @@ def list_replicates(procedure: Procedure) -> Listing:
         parts += _exact(procedure, exact, listed=arrangements < MOST_LISTED + _COUNT_ROUNDING)
     if len(independent := procedure.independent_units):
         source = procedure.source
-        batches, costs = source.plan(independent, 0, m)
+        batches, costs = source.plan(independent, 0, m, runner.threads)
         parts += runner.run(lambda batch: _reported(null, batch, source.draw(batch)), batches, costs)
     parts += procedure.distinct_batches(partial(_reported, null))
     return _numbered(_Drawn.stack(parts))

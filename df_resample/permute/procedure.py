@@ -151,7 +151,7 @@ class Procedure:
     def _count_independent(self, units: Ints, tails: Tails) -> None:
         effort, source, cuts = self.effort, self.source, self.null.cuts
         if effort.alpha is None:
-            tails.add(source, cuts, source.plan(units, 0, effort.resamples), self.runner)
+            tails.add(source, cuts, source.plan(units, 0, effort.resamples, self.runner.threads), self.runner)
             return
         tail = RIGHT if self.null.one_sided else effort.tail
         undecided = count_until_settled(
@@ -184,7 +184,11 @@ class Procedure:
         if checked.all():
             return self._distinct.rows(units)
         if not checked.any():
-            return self._drawn(self.source, self.source.plan(units, 0, self.effort.resamples), len(units))
+            return self._drawn(
+                self.source,
+                self.source.plan(units, 0, self.effort.resamples, self.runner.threads),
+                len(units),
+            )
         out = np.empty((len(units), self.effort.resamples), self.null.observed.dtype)
         out[checked] = self.rows(units[checked], toured)
         out[~checked] = self.rows(units[~checked], toured)

@@ -16,6 +16,7 @@ from .scheduler import BUFFER, LONGEST_NS, TASK_NS, Runner, task_edges
 R = TypeVar("R")
 
 _SHARED_SETUP = 1024  # replicates that repay the tables and blocks a sampler prepares
+_ROUNDS = 2  # the fewest tasks for each thread where they are unequal, so that all end at about one time
 
 
 class Source(NamedTuple):
@@ -26,8 +27,8 @@ class Source(NamedTuple):
     widths: Ints  # the numbers held for a replicate of each unit while it is made
     observed_prints: Callable[[], Array] | None = None  # the fingerprint of each unit's own arrangement
 
-    def plan(self, units: Ints, first: int, counts: Any) -> tuple[list[Batch], Floats]:
-        return plan(units, first, counts, self.costs, self.widths)
+    def plan(self, units: Ints, first: int, counts: Any, threads: int) -> tuple[list[Batch], Floats]:
+        return plan(units, first, counts, self.costs, self.widths, threads)
 
     def require_affordable(self, units: Ints, m: int, times: int = 1) -> Self:
         require_time(
@@ -41,10 +42,17 @@ def loads_of(costs: Floats, widths: Array) -> Floats:
     return np.maximum(costs / TASK_NS, widths / BUFFER)
 
 
-def piece_sizes(costs: Floats, widths: Any = 1) -> Ints:
+def piece_sizes(costs: Floats, widths: Any = 1, longest: float = LONGEST_NS) -> Ints:
     """The most replicates in one piece, for units whose replicates cost this and hold this many numbers."""
-    wanted = np.maximum(TASK_NS / costs, np.minimum(_SHARED_SETUP, LONGEST_NS / costs))
+    wanted = np.maximum(TASK_NS / costs, np.minimum(_SHARED_SETUP, longest / costs))
     return np.maximum(np.minimum(wanted, BUFFER / widths), 1).astype(np.int64)
+
+
+def _steps(counts: Ints, costs: Floats, widths: Array, threads: int) -> Ints:
+    """Pieces are long, to repay their setting up, but not so long that a thread is left without one."""
+    rounds = 1 if len(counts) == 1 else _ROUNDS
+    fair_share = (counts @ costs) / (rounds * threads) + costs.max(initial=0)
+    return piece_sizes(costs, widths, min(fair_share, LONGEST_NS))
 
 
 def cut(counts: Ints, steps: Ints) -> tuple[Ints, Ints, Ints]:
@@ -74,10 +82,12 @@ def pack(
     return batches, np.add.reduceat(spent, edges[:-1])
 
 
-def plan(units: Ints, first: int, counts: Any, costs: Floats, widths: Array) -> tuple[list[Batch], Floats]:
+def plan(
+    units: Ints, first: int, counts: Any, costs: Floats, widths: Array, threads: int
+) -> tuple[list[Batch], Floats]:
     """Batches for `counts` replicates of these units, from number `first` on. The rest is per unit."""
     counts = np.full(len(units), counts, np.int64)
-    owner, start, sizes = cut(counts, piece_sizes(costs[units], widths[units]))
+    owner, start, sizes = cut(counts, _steps(counts, costs[units], widths[units], threads))
     return pack(units[owner], first + start, sizes, costs[units[owner]], widths[units[owner]])
 
 
@@ -86,7 +96,7 @@ def whole_rows(
 ) -> Iterator[R]:
     """Yield, in order, `reduce(some units, all their replicates as rows)`; never all units' at once."""
     draw, costs, widths, _ = source
-    steps = piece_sizes(costs[units], widths[units])
+    steps = _steps(np.full(len(units), count), costs[units], widths[units], runner.threads)
     whole = steps >= count
     owner, start, sizes = cut(np.full(len(units), count), steps)
     tasks: list[Batch] = []

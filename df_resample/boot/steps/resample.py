@@ -60,7 +60,7 @@ class MonteCarlo(Resampler):
         return list(whole_rows(self.runner, self._source, summarizer.of_replicates, self.usable, self._m))
 
     def replicates(self) -> Replicates:
-        batches, costs = self._source.plan(self.usable, 0, self._m)
+        batches, costs = self._source.plan(self.usable, 0, self._m, self.runner.threads)
         nothing = np.empty((0, self._width))
         drawn = np.concatenate([nothing, *self.runner.run(self._source.draw, batches, costs)])
         terms = self.estimates.terms

@@ -113,7 +113,7 @@ class Distinct:
         if draws @ self._loads[units] <= _MOST_LOAD_UNPLANNED:
             values, prints = draw(Batch(units, np.zeros_like(units), ends))
         else:
-            parts = self.runner.run(draw, *self.source.plan(units, 0, draws))
+            parts = self.runner.run(draw, *self.source.plan(units, 0, draws, self.runner.threads))
             values, prints = map(np.concatenate, zip(*parts))
         out = np.empty((len(units), self.m), values.dtype)
         lacking = self.runner.call(

@@ -47,7 +47,7 @@ def count_until_settled(
     done = 0
     while len(units) and done < most:
         goal = min(_next_look(done), most)
-        tails.add(source, cuts, source.plan(units, done, goal - done), runner)
+        tails.add(source, cuts, source.plan(units, done, goal - done, runner.threads), runner)
         units = units[~_settled(tails.counts[units], alpha, tail)]
         done = goal
     return units
