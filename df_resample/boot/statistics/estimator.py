@@ -24,6 +24,7 @@ class Sampling:
     runner: Runner
     allocation: Allocation
     studentized: bool = False  # every value is to come with its variance
+    by_rows: bool = False  # the rows drawn follow from the key and the cells' sizes alone, so columns share them
 
     @cached_property
     def cells(self) -> Cells:

@@ -80,7 +80,7 @@ class OrderEstimator(Estimator):
         return midway(value_at(lower), value_at(upper))[:, None]
 
     def sampled(self, m: int) -> Source:
-        if self.rule.trims or not self.is_plain:
+        if self.sampling.by_rows or self.rule.trims or not self.is_plain:
             return self.listed()
         cells = self.sampling.cells
 
