@@ -19,6 +19,30 @@ from .groups import Groups
 _STRIDE = 1 << 20
 
 
+def _stable_order(offsets: Ints, keys: Sequence[Array]) -> Ints | slice:
+    """The order that sorts each unit by these keys. Small whole numbers are joined into one key, which is quicker."""
+    size = int(offsets[-1])
+    code = owners(offsets)
+    span = len(offsets) - 1
+    for key in keys:
+        is_code = size > 0 and key.dtype.kind in "biu" and key.dtype != np.uint64 and key.min() >= 0
+        width = int(key.max()) + 1 if is_code else 0
+        span *= width
+        if not 0 < span << size.bit_length() < 1 << 63:
+            return np.lexsort((*keys[::-1], owners(offsets)))
+        code *= width
+        code += key
+    if (code[1:] >= code[:-1]).all():
+        return slice(None)
+    if span <= 1 << 16:  # NumPy sorts these by counting
+        return np.argsort(code.astype(np.uint8 if span <= 1 << 8 else np.uint16), kind="stable")
+    # With its place in the low bits no row ties, so the vectorised sort will do.
+    code <<= size.bit_length()
+    code |= np.arange(size)
+    code.sort()
+    return code & (1 << size.bit_length()) - 1
+
+
 class _Role:
     """The column that has the role of this attribute's name."""
 
@@ -83,7 +107,7 @@ class Rows:
 
     def sorted_by(self, *keys: Array) -> Self:
         """Each unit's rows in the order of these keys, the first foremost; ties keep their order."""
-        return self._pick(self.offsets, np.lexsort((*keys[::-1], owners(self.offsets))))
+        return self._pick(self.offsets, _stable_order(self.offsets, keys))
 
     def in_canonical_order(self) -> Self:
         """Each unit's rows sorted by all their values, so that the order they came in leaves no trace."""

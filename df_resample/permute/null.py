@@ -1,6 +1,7 @@
 """A statistic on a design: its observed value, and its values under other arrangements."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -110,6 +111,27 @@ class DesignNull(Null):
         return Source(draw, value_costs + step_costs, widths)
 
 
+def either(
+    first: Flags, draw_first: Callable[[Batch], Array], draw_rest: Callable[[Batch], Array], batch: Batch
+) -> Array:
+    """A batch's replicates, where the units flagged `first` are drawn in one way and the rest in another."""
+    pieces = first[batch.units]
+    if not pieces.any():
+        return draw_rest(batch)
+    if pieces.all():
+        return draw_first(batch)
+    values = draw_first(batch.only(pieces))
+    chosen = batch.spread(first)
+    out = np.empty(batch.size, values.dtype)
+    out[chosen] = values
+    out[~chosen] = draw_rest(batch.only(~pieces))
+    return out
+
+
+def direct_is_cheaper(direct: Floats, shuffled: Floats) -> Flags:
+    return direct < shuffled
+
+
 class LabelNull(DesignNull):
     """One whose statistic looks at a whole arrangement of labels."""
 
@@ -158,7 +180,32 @@ class LabelNull(DesignNull):
         labels.shuffle(self.labels, cells, batch, arranged)
         return arranged
 
+    def direct(self, needs: Needs) -> Source | None:
+        """Replicates that are made without writing labels. Neither they nor their costs may look at the values."""
+        return None
+
     def sampled(self, needs: Needs, runner: Runner) -> Source:
+        """The choice rests on a unit's slots, which the columns of a group share. Fingerprints need labels."""
+        shuffled = self._by_shuffling()
+        direct = self.direct(needs)
+        if direct is None:
+            return shuffled
+        slots = self.design.slot_counts
+        is_direct = direct_is_cheaper(direct.costs, self.price(slots) + NS.label_shuffle_slot * slots)
+        if needs.printed is not None:
+            is_direct &= ~needs.printed
+
+        def draw(batch: Batch, prints: Words | None = None) -> Array:
+            if prints is not None:
+                return shuffled.draw(batch, prints)
+            return either(is_direct, direct.draw, shuffled.draw, batch)
+
+        costs = np.where(is_direct, direct.costs, shuffled.costs)
+        return Source(
+            draw, costs, np.where(is_direct, direct.widths, shuffled.widths), shuffled.observed_prints
+        )
+
+    def _by_shuffling(self) -> Source:
         def draw(batch: Batch, prints: Words | None = None) -> Array:
             arranged = self.shuffled(batch, self.design.keys)
             units = batch.owners

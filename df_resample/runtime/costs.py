@@ -81,6 +81,12 @@ class NS:
     label_statistic = 10.0  # a statistic of an arrangement of labels, besides its rows
     label_statistic_row = 1.5  # a row read for such a statistic
     label_shuffle_slot = 2.0  # a slot's label shuffled
+    shuffled_product = 1.3  # a y drawn without replacement and multiplied by its x
+    ticket_word = 0.8  # a bit of the tickets of 64 rows
+    ticket_mask = 3.0  # 64 rows summed and counted for one arm
+    ticket_mask_bit = 0.15  # a bit of their tickets compared with that arm's last
+    ticket_try = 6.0  # a row tried for a move to another arm, besides its ticket
+    ticket_arm = 12.0  # an arm of a replicate, besides its rows
     finish_sums = 10.0  # a replicate made from its several sums
     tour_value = 5.0  # a statistic updated along the tour
     tour_value_of_sums = 20.0  # a function of several sums updated along the tour

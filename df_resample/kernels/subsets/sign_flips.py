@@ -22,6 +22,7 @@ def changes(steps: Ints, offsets: Ints, keys: Words, batch: Batch, prints: Words
             for r in range(len(masks)):
                 masks[r] = word_at(streams[r], block) & ~ZERO >> np.uint64(64 - len(part))
             add_masked(part, masks, tables, out[start:stop])
+            place = -2 - block  # apart from the places of the unit's other cells
             for r in range(len(masks) if len(prints) else 0):
-                prints[start + r] += mask_print(masks[r], block) - mask_print(ZERO, block)
+                prints[start + r] += mask_print(masks[r], place) - mask_print(ZERO, place)
     return out

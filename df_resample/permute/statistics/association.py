@@ -1,6 +1,7 @@
 """Statistics of two columns (Pitman 1937). A slot's label says whose y it is paired with."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,8 +13,10 @@ from ...kernels.jit import Array, Floats, Ints, readonly
 from ...kernels.layout import Batch, sizes_of
 from ...kernels.segments import fold
 from ...kernels.statistics import labels
+from ...runtime.costs import NS
+from ...runtime.pieces import Source
 from ..adjust.evidence import Standard
-from ..null import DesignNull, LabelNull
+from ..null import DesignNull, LabelNull, Needs, either
 from ..scoring import ranks
 from ..scoring.long_numbers import ROOM, divisor_to_fit
 from ..scoring.scores import Scores
@@ -79,6 +82,21 @@ class ProductNull(LabelNull):
 
     def evaluate(self, arranged: Array, units: Ints) -> Ints:
         return labels.cross_products(arranged, self.slots, units, *self.terms)
+
+    def direct(self, needs: Needs) -> Source:
+        design = self.design
+        x, y, scale = self.terms
+        exact = scale == 1
+
+        def products(x: Array, y: Array) -> Callable[[Batch], Ints]:
+            return partial(labels.shuffled_products, readonly(x), readonly(y), self.slots, design.keys)
+
+        draw = products(x, y)
+        if not exact.all():
+            scaled = products(x * np.repeat(scale, design.slot_counts), y.astype(float))
+            draw = partial(either, exact, draw, scaled)
+        costs = NS.label_statistic + NS.shuffled_product * design.slot_counts
+        return Source(draw, costs, np.ones(design.count, np.int64))
 
     def along(self, walk: Walk, batch: Batch) -> Array:
         return tour_updates.cross_products(walk, self.slots, batch, *self.terms)

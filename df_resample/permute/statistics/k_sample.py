@@ -7,23 +7,56 @@ import numpy as np
 from ...core.design import Design
 from ...kernels.exact import tour_updates
 from ...kernels.exact.tours import Walk
-from ...kernels.jit import Array, Floats, Ints
+from ...kernels.jit import Array, Floats, Ints, readonly
 from ...kernels.layout import Batch, sizes_of
-from ...kernels.segments import fold
+from ...kernels.segments import fold, owners
 from ...kernels.statistics import labels
+from ...kernels.subsets import several_arms
+from ...runtime.costs import NS
+from ...runtime.pieces import Source
 from ..adjust.evidence import Standard
-from ..null import DesignNull, LabelNull, real_cuts
+from ..null import DesignNull, LabelNull, Needs, real_cuts
 from ..scoring import ranks
 from ..scoring.scores import Scores
 from .statistic import Data, Statistic
 
 _ROOT_ERROR = 4e-15  # of the norm of the scores: the last places that the root's few operations may change
+_FEWEST_DEALT = 64  # slots; fewer are shuffled
+_MOST_DEALT_ARMS = 256
+_RUN = 256  # the most replicates that share the tables of 64 rows
 _NOTHING_WITHIN = 1e-14  # of the total sum of squares: less is what subtracting leaves of constant arms
 
 
 def arm_counts(design: Design) -> Ints:
     """The number of arms of each unit; its labels run from 0."""
     return fold(np.maximum, design.labels, design.unit_offsets, -1).astype(np.int64) + 1
+
+
+def ticket_costs(design: Design, count: int) -> Floats:
+    """What a replicate of each unit costs in `several_arms`, with a row for each number of bits from 1 on.
+
+    Each bit costs words, and each row that an arm has too many costs tries at finding one of that arm.
+    """
+    parts = design.parts
+    arms = sizes_of(parts.offsets)
+    size = design.slot_counts
+    costs = np.full((several_arms.MOST_BITS, design.count), np.inf)
+    suited = (size >= _FEWEST_DEALT) & (arms >= 2) & (arms <= _MOST_DEALT_ARMS)
+    if not suited.any():
+        return costs
+    unit = owners(parts.offsets)
+    ends = np.cumsum(parts.counts) - design.unit_offsets[unit]
+    blocks = np.ceil(size / 64)
+    for bits in range(1, several_arms.MOST_BITS + 1):
+        per_ticket = size[unit] / 2**bits
+        dealt = per_ticket * (np.rint(ends / per_ticket) - np.rint((ends - parts.counts) / per_ticket))
+        share_to_move = (dealt - parts.counts + np.sqrt(dealt)) / dealt.clip(1e-9)
+        tries = -size * np.log1p(-fold(np.maximum, share_to_move, parts.offsets).clip(0, 0.99))
+        per_block = bits * NS.ticket_word + (arms - 1) * (NS.ticket_mask + bits * NS.ticket_mask_bit)
+        tables = blocks * NS.sign_flip_word_setup / min(count, _RUN)
+        moving = tries * (NS.ticket_try + bits * NS.ticket_word)
+        costs[bits - 1] = NS.ticket_arm * arms + blocks * per_block + tables + moving
+    return np.where(suited, costs, np.inf)
 
 
 class BetweenNull(LabelNull):
@@ -48,6 +81,29 @@ class BetweenNull(LabelNull):
 
     def evaluate(self, arranged: Array, units: Ints) -> Floats:
         return labels.between_arms(arranged, self.slots, units, *self.terms)
+
+    def direct(self, needs: Needs) -> Source:
+        design = self.design
+        parts = design.parts
+        scores, rows, arms, means = self.terms
+        costs = ticket_costs(design, needs.count)
+        bits = costs.argmin(axis=0) + 1
+
+        def arm_sums(terms: Ints, batch: Batch) -> Ints:
+            out = np.empty((batch.size, arms[batch.units].max()), np.int64)
+            several_arms.arm_sums(readonly(terms), self.slots, parts, bits, design.keys, batch, out)
+            return out
+
+        def draw(batch: Batch) -> Floats:
+            sums = arm_sums(scores, batch)
+            if design.slots is None:
+                places = parts.offsets[batch.owners, None] + np.arange(sums.shape[1])
+                sizes = parts.counts.take(places, mode="clip")  # the columns past a unit's arms are not read
+            else:
+                sizes = arm_sums(rows, batch)
+            return labels.between_sums(sums, sizes, batch.owners, arms, means)
+
+        return Source(draw, costs.min(axis=0), 3 * arms.clip(1))
 
     def along(self, walk: Walk, batch: Batch) -> Array:
         return tour_updates.between_arms(walk, self.slots, batch, *self.terms)

@@ -6,17 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.design import Design
-from ...core.samplers import NO_PRINTS
 from ...frames.rows import Rows
 from ...kernels.jit import Array, Flags, Floats, Ints, Words, readonly
-from ...kernels.layout import Batch, sizes_of
+from ...kernels.layout import sizes_of
 from ...kernels.segments import fold, totals
 from ...kernels.statistics.decimals import OFF_GRID
-from ...kernels.subsets import sign_flips
-from ...runtime.costs import NS
-from ...runtime.pieces import Source
-from ...runtime.scheduler import Runner
-from ..null import ANY_NUMBER, WORD_BITS, InWords, Needs
+from ..null import ANY_NUMBER, InWords
 from ..scoring import ranks
 from ..scoring.grid import SLIVER, usual_sizes
 from ..scoring.scores import Scores, rounding_errors
@@ -24,7 +19,6 @@ from .custom import Alter, Arguments, Samples
 from .statistic import Data, Statistic
 from .sums import Scale, SumNull, Sums
 
-_RUN = 1024  # the most replicates that are taken to share the cost of making a word ready
 _EXACT_PLACES = 22  # the largest power of ten that a float holds exactly
 
 
@@ -50,13 +44,9 @@ def pair_design(rows: Rows, keys: Words) -> Design:
 
 
 class SignNull(SumNull):
-    def _flips(self) -> Ints:
-        """What flipping each pair adds to the sum."""
-        return self.scores[1::2] - self.scores[::2]
-
     def as_words(self) -> InWords:
         design = self.design
-        flips = readonly(self._flips())
+        flips = readonly(self.scores[1::2] - self.scores[::2])  # what flipping each pair adds to the sum
         return InWords(
             scores=flips,
             labels=readonly(np.zeros(len(flips), np.uint8)),
@@ -66,19 +56,6 @@ class SignNull(SumNull):
             bases=self.observed,
             keys=design.keys,
         )
-
-    def sampled(self, needs: Needs, runner: Runner) -> Source:
-        design = self.design
-        flips = self._flips()
-
-        def draw(batch: Batch, prints: Words = NO_PRINTS) -> Ints:
-            changes = sign_flips.changes(flips, design.bounds, design.keys, batch, prints)
-            return batch.spread(self.observed) + changes
-
-        words = np.ceil(sizes_of(design.bounds) / WORD_BITS)
-        word_cost = NS.sign_flip_word + NS.sign_flip_word_setup / min(needs.count, _RUN)
-        costs = NS.sign_flip_replicate + words * word_cost
-        return Source(draw, costs, np.ones(design.count, np.int64), lambda: np.zeros(design.count, np.uint64))
 
 
 def _differences(scores: Scores) -> Ints:

@@ -9,16 +9,19 @@ from ...core.design import Design
 from ...core.samplers import NO_PRINTS, SubsetSums
 from ...kernels.exact.tour_updates import treated_sums
 from ...kernels.exact.tours import Walk
-from ...kernels.jit import Array, Floats, Ints, Words, readonly
-from ...kernels.layout import Batch, sizes_of
-from ...kernels.segments import flagged_totals, fold
+from ...kernels.jit import Array, Flags, Floats, Ints, Words, readonly
+from ...kernels.layout import Batch, Cells, offsets_of, sizes_of
+from ...kernels.random.generator import derive
+from ...kernels.segments import flagged_totals, fold, totals
 from ...kernels.subsets.distinct import observed_prints
 from ...runtime.costs import NS
 from ...runtime.pieces import Source
 from ...runtime.scheduler import Runner
 from ..adjust.evidence import Standard
 from ..null import WORD_BITS, DesignNull, InWords, Needs, real_cuts
+from .pair_flips import PairFlips, pair_cells
 
+_NO_REPLICATE = np.uint64(2**64 - 1)  # a word of a unit's stream that no replicate starts from
 _FRACTION_ERROR = 1e-15  # the last places that dividing and adding one cell's fraction may change
 _FINISH_ERROR = 4e-15  # of a function of exact sums: the last places that its few operations may change
 
@@ -95,6 +98,19 @@ class Scale(NamedTuple):
     step: Floats
 
 
+def _subsets(
+    cells: Cells, scores: Ints, labels: Array, of_cells: Ints, needs: Needs, runner: Runner
+) -> Source:
+    """Sums over a uniform subset of each cell. `of_cells` has the cells' total scores."""
+    printed = False if needs.printed is None else np.repeat(needs.printed, sizes_of(cells.bounds))
+    sums = SubsetSums(scores, of_cells, cells, needs.count, runner, by_rows=needs.by_rows, printed=printed)
+
+    def own_prints() -> Words:
+        return observed_prints(readonly(labels), sums.cells, np.asarray(needs.printed))
+
+    return Source(sums, sums.costs, np.ones(len(cells.keys), np.int64), own_prints)
+
+
 class SumNull(DesignNull):
     """The sum of the treated slots' scores."""
 
@@ -118,25 +134,39 @@ class SumNull(DesignNull):
         self.cuts = sum_cuts(self.observed, self.mean, slack)
         self._scale = scale or Scale(origin=np.zeros(design.count), step=np.ones(design.count))
 
-    def sampler(self, needs: Needs, runner: Runner) -> SubsetSums:
-        printed = False if needs.printed is None else np.repeat(needs.printed, sizes_of(self.design.bounds))
-        return SubsetSums(
-            self.scores,
-            self.totals,
-            self.design.cells,
-            needs.count,
-            runner,
-            by_rows=needs.by_rows,
-            printed=printed,
+    def sampled(self, needs: Needs, runner: Runner) -> Source:
+        """Pairs are flipped, and a subset is drawn from each other cell."""
+        design = self.design
+        is_pair = pair_cells(design)
+        if not is_pair.any():
+            return _subsets(design.cells, self.scores, design.labels, self.totals, needs, runner)
+        pairs = PairFlips.of(design, self.scores, is_pair)
+        rest = None if is_pair.all() else self._beside_pairs(~is_pair, needs, runner)
+
+        def draw(batch: Batch, prints: Words = NO_PRINTS) -> Ints:
+            sums = pairs.sums(batch, prints)
+            return sums if rest is None else sums + rest.draw(batch, prints)
+
+        costs = pairs.costs(needs.count)
+        if rest is not None:
+            return rest._replace(draw=draw, costs=costs + rest.costs)
+        widths = np.ones(self.count, np.int64)
+        return Source(
+            draw, costs.clip(NS.sign_flip_replicate), widths, lambda: np.zeros(self.count, np.uint64)
         )
 
-    def sampled(self, needs: Needs, runner: Runner) -> Source:
-        sums = self.sampler(needs, runner)
-
-        def own_prints() -> Words:
-            return observed_prints(self.design.labels, sums.cells, np.asarray(needs.printed))
-
-        return Source(sums, sums.costs, np.ones(self.count, np.int64), own_prints)
+    def _beside_pairs(self, kept: Flags, needs: Needs, runner: Runner) -> Source:
+        """The sum over these cells. Where pairs take a unit's random stream, they get another."""
+        design = self.design
+        sizes = sizes_of(design.offsets)
+        bounds = offsets_of(totals(kept, design.bounds))
+        has_pairs = sizes_of(bounds) < sizes_of(design.bounds)
+        keys = np.where(has_pairs, derive(design.keys, np.full(self.count, _NO_REPLICATE)), design.keys)
+        cells = Cells(
+            bounds, offsets_of(sizes[kept]), design.cells.draws[kept], design.cells.kinds[kept], keys
+        )
+        slots = np.repeat(kept, sizes)
+        return _subsets(cells, self.scores[slots], design.labels[slots], self.totals[kept], needs, runner)
 
     def as_words(self) -> InWords:
         """A unit with several strata is said to be too long for a word."""
