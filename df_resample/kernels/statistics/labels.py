@@ -149,7 +149,7 @@ def _take(urn: Array, place: Word, last: Word) -> Word:
 @inline
 def _term(x: Word, y: Word) -> int:
     """`product`, of two integers, or of two floats of which one is scaled already."""
-    return np.int64(np.rint(x * y)) if isinstance(x, float) else x * y
+    return int(np.rint(x * y)) if isinstance(x, float) else x * y
 
 
 @kernel

@@ -83,7 +83,7 @@ def _even_out(
         marks[row >> _SIX] |= leaves << (row & _BIT)
         excess[source] -= np.int64(leaves)
         picks[found] = source << np.uint64(48) | row
-        found += np.int64(leaves)
+        found += int(leaves != 0)
     for arm in range(len(excess)):
         for _ in range(-excess[arm]):
             found -= 1
