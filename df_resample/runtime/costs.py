@@ -33,6 +33,13 @@ class NS:
     order_statistic_draw = 3.0  # a slot in that list
     order_statistic_row = 1.5  # a row of the unit, passed for each replicate
     direct_quantile_replicate = 150.0  # a quantile drawn without its resample
+    tabled_quantile_replicate = 5.0  # the same from a table
+    trimmed_replicate = 200.0  # the two ends of a trimmed mean, and its core's share
+    trimmed_edge_draw = 1.5  # a kept draw outside the core
+    window_setup_row = 15.0  # a row placed under, in or over its unit's window
+    window_cell = 8.0  # a cell of a replicate
+    window_pools = 90.0  # the shares of that cell's two pools
+    window_loose_slot = 1.0  # a slot outside the pools, or a draw of one
     order_jackknife_row = 50.0  # a row left out
     feature_table_slot = 10.0  # a slot's entries in the table of features
     feature_total_slot = 1.0  # a feature of a slot, added to its unit's total

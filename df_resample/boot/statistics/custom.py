@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.callables import UserStatistic
-from ...kernels.jit import Floats, Ints
-from ...kernels.layout import offsets_of, runs_of, sizes_of
+from ...kernels.draws import drawn_rows
+from ...kernels.jit import Floats, Ints, readonly
+from ...kernels.layout import Batch, offsets_of, runs_of, sizes_of
 from ...kernels.segments import ranges
+from ...runtime.costs import NS
+from ...runtime.pieces import Source
 from ...runtime.scheduler import BUFFER
 from .estimator import Estimator, Sampling
 
@@ -27,7 +30,7 @@ class _Sets(NamedTuple):
 class CustomEstimator(Estimator):
     def __init__(self, sampling: Sampling, roles: Sequence[str], statistic: UserStatistic) -> None:
         super().__init__(sampling)
-        self.columns = [self.design.rows[role] for role in roles]
+        self.columns = [readonly(self.design.rows[role]) for role in roles]
         self.statistic = statistic
 
     def _rows_of(self, slots: Ints, ends: Ints) -> tuple[Ints, Ints]:
@@ -41,14 +44,35 @@ class CustomEstimator(Estimator):
     def evaluate(self, units: Ints, slots: Ints, ends: Ints) -> Floats:
         rows, row_ends = self._rows_of(slots, ends)
         data = np.concatenate([column[rows] for column in self.columns])
-        edges = row_ends[:, None] + len(rows) * np.arange(len(self.columns))  # in `data`, for each column
+        return self._of_values(units, data, row_ends)
+
+    def _of_values(self, units: Ints, data: Floats, row_ends: Ints) -> Floats:
+        """`data` holds one column after another, and each holds the resamples end to end."""
+        edges = row_ends[:, None] + row_ends[-1] * np.arange(len(self.columns))  # in `data`, for each column
         out = np.full(len(units), np.nan)
         filled = np.flatnonzero(sizes_of(row_ends))
         if len(filled):
-            for of_one_unit in np.split(filled, runs_of(units[filled])[1:-1]):
+            for top, end in pairwise(runs_of(units[filled]).tolist()):
+                of_one_unit = filled[top:end]
                 unit = units[of_one_unit[0]]
                 out[of_one_unit] = self.statistic(unit, data, edges[of_one_unit], edges[of_one_unit + 1])
         return out[:, None]
+
+    def unlisted(self) -> Source | None:
+        if self.design.slots is not None:
+            return None
+        cells, draws = self.sampling.cells, self.sampling.draws
+
+        def draw(batch: Batch) -> Floats:
+            units = batch.owners
+            ends = offsets_of(draws[units])
+            data = np.empty((len(self.columns), ends[-1]))
+            for column, drawn in zip(self.columns, data):
+                drawn_rows.values_with_replacement(column, cells, batch, drawn)
+            return self._of_values(units, data.ravel(), ends)
+
+        costs = self.costs(draws) + NS.list_drawn_slot * draws * len(self.columns)
+        return Source(draw, costs, np.maximum(draws, self.width))
 
     def estimate(self) -> Floats:
         return self.of_all_slots(self.evaluate)

@@ -8,6 +8,8 @@ import numpy as np
 from ...core.design import Design
 from ...frames.rows import Rows
 from ...kernels.jit import Array, Floats, Ints
+from ...kernels.layout import Batch
+from ...runtime.pieces import Source
 from ..contrast import combine
 from .estimator import Estimator, Sampling
 from .formulas import Formula
@@ -59,6 +61,16 @@ class EstimatorDifference(Estimator):
 
     def costs(self, draws: Ints) -> Floats:
         return self._control.costs(draws) + self._treatment.costs(draws)
+
+    def unlisted(self) -> Source | None:
+        control, treatment = self._control.unlisted(), self._treatment.unlisted()
+        if control is None or treatment is None:
+            return None
+
+        def draw(batch: Batch) -> Floats:
+            return combine(control.draw(batch), treatment.draw(batch), self.terms)
+
+        return Source(draw, control.costs + treatment.costs, control.widths + treatment.widths)
 
     def jackknife(self) -> tuple[Floats, Ints]:
         control, offsets = self._control.jackknife()

@@ -24,7 +24,9 @@ class Sampling:
     runner: Runner
     allocation: Allocation
     studentized: bool = False  # every value is to come with its variance
-    by_rows: bool = False  # the rows drawn follow from the key and the cells' sizes alone, so columns share them
+    by_rows: bool = (
+        False  # the rows drawn follow from the key and the cells' sizes alone, so columns share them
+    )
 
     @cached_property
     def cells(self) -> Cells:
@@ -122,6 +124,10 @@ class Estimator(ABC):
         widths = np.maximum(draws * rows_per_slot, self.width).astype(np.int64)
         return Source(draw, costs, widths)
 
+    def unlisted(self) -> Source | None:
+        """The replicates of those same resamples, if it can make them without the lists."""
+        return None
+
     def sampled(self, m: int) -> Source:
         """Replicates by the fastest way there is."""
-        return self.listed()
+        return self.unlisted() or self.listed()

@@ -8,12 +8,12 @@ import numpy as np
 
 from ...kernels.grouping.sorting import order_within, sorted_within
 from ...kernels.jit import Floats, Ints
-from ...kernels.layout import Batch
 from ...kernels.statistics import order_statistics
 from ...kernels.statistics.order_statistics import Rule, Sorted
 from ...runtime.costs import NS
 from ...runtime.pieces import Source
 from ..percentiles import midway, ranks
+from . import order_sampling
 from .estimator import Estimator, Sampling
 
 MOST_DENOMINATOR = 10**9  # of a level, so that a rank's product fits in 64 bits
@@ -79,16 +79,18 @@ class OrderEstimator(Estimator):
         lower, upper = ranks(rows.sizes, self.level)
         return midway(value_at(lower), value_at(upper))[:, None]
 
+    def unlisted(self) -> Source:
+        return order_sampling.in_windows(self.sampling, self._in_replicates.values, self.rule, pooled=False)
+
     def sampled(self, m: int) -> Source:
-        if self.sampling.by_rows or self.rule.trims or not self.is_plain:
+        sampling = self.sampling
+        if sampling.by_rows:
             return self.listed()
-        cells = self.sampling.cells
-
-        def draw(batch: Batch) -> Floats:
-            return order_statistics.sampled_quantiles(self.sorted, self.rule, cells, batch)[:, None]
-
-        units = self.design.count
-        return Source(draw, np.full(units, NS.direct_quantile_replicate), np.ones(units, np.int64))
+        if not self.is_plain or self.design.slots is not None:
+            return order_sampling.in_windows(sampling, self._in_replicates.values, self.rule, pooled=True)
+        if self.rule.trims:
+            return order_sampling.plain_trimmed_means(sampling, self.sorted, self.rule, m)
+        return order_sampling.plain_quantiles(sampling, self.sorted, self.rule)
 
     def jackknife(self) -> tuple[Floats, Ints]:
         design = self.design

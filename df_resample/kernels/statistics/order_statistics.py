@@ -9,9 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import Array, Floats, Ints, inline, kernel
-from ..layout import Batch, Cells, cell_key
-from ..random.generator import word_at
-from ..random.variates import gamma
 
 _FUZZ = 1e-12  # of the total weight: a rank this near to the end of a value's stretch lies on it
 
@@ -31,28 +28,17 @@ def ranks(rule: Rule, n: int) -> tuple[int, int]:
     return max((n * rule.numerator - 1) // rule.denominator, 0), min(below, n - 1)
 
 
-@kernel
-def sampled_quantiles(x: Floats, rule: Rule, cells: Cells, batch: Batch) -> Floats:
-    """For units of one cell, in constant time.
+@inline
+def midway(low: float, high: float) -> float:
+    return low if low == high else low / 2 + high / 2
 
-    A draw is x[floor(N u)] for a uniform u, which rises with u. So the k-th smallest draw comes from
-    the k-th smallest of n uniforms: k of n + 1 exponential gaps over all of them (Rényi 1953).
-    """
-    out = np.empty(batch.offsets[-1])
-    for piece, unit in enumerate(batch.units):
-        cell, start = cells.bounds[unit], batch.offsets[piece]
-        top, size, n = cells.offsets[cell], cells.offsets[cell + 1] - cells.offsets[cell], cells.draws[cell]
-        first, last = ranks(rule, n)
-        for at in range(start, batch.offsets[piece + 1]):
-            before, state = gamma(
-                word_at(cell_key(cells, unit, cell), batch.first[piece] + at - start), first + 1
-            )
-            between, state = gamma(state, last - first)
-            scale = size / (before + between + gamma(state, n - last)[0])
-            low = x[top + min(int(before * scale), size - 1)]
-            high = x[top + min(int((before + between) * scale), size - 1)]
-            out[at] = low if low == high else low / 2 + high / 2
-    return out
+
+@inline
+def trimmed_variance(excess: float, squares: float, highest: float, cut: float, total: float) -> float:
+    """From the winsorised values (Tukey and McLaughlin 1963). The kept ones are measured from their lowest."""
+    kept = total - 2 * cut
+    spread = squares + cut * highest**2 - (excess + cut * highest) ** 2 / total
+    return max(spread, 0.0) / (kept * max(kept - 1, 0.0))
 
 
 class Sorted(NamedTuple):
@@ -65,7 +51,7 @@ class Sorted(NamedTuple):
 
 
 @inline
-def _probes(rule: Rule, total: float) -> tuple[float, float, float]:
+def probes(rule: Rule, total: float) -> tuple[float, float, float]:
     """The weight below the statistic's values, and points just inside the first and the last of them."""
     cut, fuzz = total * rule.numerator / rule.denominator, _FUZZ * total
     if rule.trims:
@@ -75,10 +61,12 @@ def _probes(rule: Rule, total: float) -> tuple[float, float, float]:
 
 
 @inline
-def _of_counts(values: Sorted, unit: int, counts: Array, rule: Rule, total: float) -> tuple[float, float]:
-    """The statistic, and its variance from the winsorised values (Tukey and McLaughlin 1963)."""
-    x, (cut, first, last) = values.x, _probes(rule, total)
-    i, end, passed = values.offsets[unit] - 1, values.offsets[unit + 1] - 1, 0.0
+def of_counts(
+    values: Sorted, top: int, stop: int, passed: float, counts: Array, rule: Rule, total: float
+) -> tuple[float, float]:
+    """The statistic and its variance, which rest on rows `top` to `stop`. The weight `passed` lies below."""
+    x, (cut, first, last) = values.x, probes(rule, total)
+    i, end = top - 1, stop - 1
     while passed <= first and i < end:
         i += 1
         passed += counts[values.slots[i]] * values.weights[i]
@@ -91,9 +79,8 @@ def _of_counts(values: Sorted, unit: int, counts: Array, rule: Rule, total: floa
         excess += taken * (x[i] - low)
         squares += taken * (x[i] - low) ** 2
     if not rule.trims:
-        return (low if low == x[i] else low / 2 + x[i] / 2), 0.0
-    spread = squares + cut * (x[i] - low) ** 2 - (excess + cut * (x[i] - low)) ** 2 / total
-    return low + excess / kept, max(spread, 0.0) / (kept * max(kept - 1, 0.0))
+        return midway(low, x[i]), 0.0
+    return low + excess / kept, trimmed_variance(excess, squares, x[i] - low, cut, total)
 
 
 @kernel
@@ -108,7 +95,8 @@ def of_slots(
             counts[drawn[at]] += 1
             total += slot_weights[drawn[at]]
         if total > 0:
-            out[r, 0], out[r, 1] = _of_counts(values, unit, counts, rule, total)
+            top, stop = values.offsets[unit], values.offsets[unit + 1]
+            out[r, 0], out[r, 1] = of_counts(values, top, stop, 0.0, counts, rule, total)
         for at in range(ends[r], ends[r + 1]):
             counts[drawn[at]] = 0
     return out
@@ -155,7 +143,7 @@ def jackknife(values: Sorted, unit_slots: Ints, places: Ints, slot_rows: Ints, r
                 continue
             for place in gone:
                 left -= weights[place]
-            cut, first, last = _probes(rule, left)
+            cut, first, last = probes(rule, left)
             low, under_low = _survivor(first, gone, below, weights, low, end)
             high, under_high = _survivor(last, gone, below, weights, high, end)
             if x[low] == x[high] or not rule.trims:

@@ -1,0 +1,1 @@
+"""Order statistics of resamples, drawn without listing the resamples."""
