@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..core.job import ValuesJob
 from ..core.reader import Reader
 from ..core.report import Report
@@ -12,6 +14,7 @@ from ..frames.groups import Groups
 from ..kernels.jit import Array
 from ..runtime.scheduler import Runner
 from .request import BootOptions
+from .steps import side_by_side
 from .steps.prepare import Prepared, Preparer
 from .steps.read import read_samples
 from .steps.resample import Enumeration, MonteCarlo, Resampler
@@ -27,6 +30,8 @@ class Bootstrap(ValuesJob):
         samples = self.prepared(groups, runner)
         if self.common.distribution:
             return self._distributions(samples, runner)
+        if len(self.values) >= side_by_side.FEWEST_COLUMNS and self.options.method == "monte_carlo":
+            return self.results.of_summaries(self._summarize_side_by_side(samples, runner))
         return self.results.of_summaries([self._summarize(sample, runner) for sample in samples])
 
     def prepared(
@@ -34,7 +39,9 @@ class Bootstrap(ValuesJob):
     ) -> Iterator[Prepared]:
         """Each value column in turn, with its estimates. `extra` holds further columns for its rows."""
         reader = Reader(groups, self.layout, self.common.nan_policy, runner)
-        preparer = Preparer(self.options, self.layout, self.common.seed, groups, runner)
+        # Only their replicates show that columns share resamples, so a summary may take any shortcut.
+        by_rows = self.common.distribution and len(self.values) > 1
+        preparer = Preparer(self.options, self.layout, self.common.seed, groups, runner, by_rows)
         for sample in read_samples(reader, self.values, self.options.statistic, runner, extra):
             yield from preparer.prepare(sample)
 
@@ -55,6 +62,26 @@ class Bootstrap(ValuesJob):
         resampler = self._resampler(sample, runner)
         summaries = resampler.summaries(self._summarizer(sample))
         return self.results.rows(sample.estimates, summaries, resampler.sizes)
+
+    def _summarize_side_by_side(self, samples: Iterator[Prepared], runner: Runner) -> list[SummaryRows]:
+        """Columns that need one sum each are drawn a set at a time, and any others alone."""
+        m = self.common.n_resamples
+        found = []
+
+        def linear_columns() -> Iterator[side_by_side.LinearColumn]:
+            for sample in samples:
+                if (linear := sample.contrast.estimator.linear(m)) is None:
+                    found.append(self._summarize(sample, runner))
+                else:
+                    yield side_by_side.LinearColumn(sample, linear)
+
+        for columns in side_by_side.in_sets(linear_columns(), m):
+            summarizers = [self._summarizer(column.prepared) for column in columns]
+            summaries = side_by_side.summaries(columns, summarizers, m, len(self.values), runner)
+            for column, parts in zip(columns, summaries):
+                estimates = column.prepared.estimates
+                found.append(self.results.rows(estimates, parts, np.full(len(estimates.groups), m)))
+        return found
 
     def _distributions(self, samples: Iterator[Prepared], runner: Runner) -> Report:
         replicates = []

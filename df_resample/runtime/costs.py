@@ -46,6 +46,7 @@ class NS:
     listed_sum_finish = 10.0  # a sum of a replicate, made from a list of slots
     listed_sum_draw = 1.5  # a slot added to that sum
     linear_finish = 4.0  # a replicate's one sum, turned into a mean or a total
+    studentized_finish = 20.0  # its two sums, turned into a value and a variance
     blocked_sum_finish = 15.0  # a sum of a replicate, made from counts of draws
     blocked_draw = 0.3  # a draw counted
     blocked_panel_draw = 0.4  # a draw, for each panel of features
@@ -106,6 +107,33 @@ class NS:
     shared_arm_replicate = 15.0  # a replicate against a shared arm, besides its rows
     shared_arm_row = 4.0  # a row of the small arm drawn
     shared_arm_rank_row = 10.0  # such a row ranked within its pair
+
+    # Samplers of sums
+    sampled_unit = 2.0  # a replicate of a unit, whatever its cells
+    cell_replicate = 6.0  # a replicate of a cell, whatever its draws
+    binomial = 35.0  # a variate
+    hypergeometric = 130.0  # a variate
+    tabulate_row = 1.0  # a row that is looked at for its level, or for the common value
+    direct_draws = (0.65, 0.8, 1.5, 4.0)  # a draw from each level of cache, and from memory
+    near_draw = 0.4  # a draw from a block in the first-level cache
+    far_draw = 0.55  # from one in the second
+    block_row = 0.4  # a row copied to a block, once for the replicates of a piece
+    lane_draw = 0.55  # a draw made for many replicates abreast
+    squared_lane_draw = 0.25  # the same from a table of pairs
+    lane_step_in_draws = 16.0  # starting a step of such draws, as a number of them
+    centre_row = 2.0  # a value that is centred for counted draws
+    counted_draw = 0.9  # a draw that raises its row's count
+    counted_value = 0.05  # a value times its row's count
+    word_subset = 3.0  # a subset held in one word
+    word_subset_draw = 0.15  # a member of it
+    word_subset_row = 1 / 16  # a row of its cell
+    sparse_near_draw = 1.6  # a member of a sparse subset, in cache
+    sparse_far_draw = 2.6  # the same, beyond it
+    masked_subset = 25.0  # a subset drawn as a mask
+    mask_word = 1.8  # 64 rows of it
+    mask_rate_bit = 0.2  # those rows, for each halving of the subset's share
+    mask_tables = 400.0  # their tables, once for the replicates of a piece
+    mask_correction = 3.0  # a row that is tried in bringing the mask to its size
 
     # Reading a frame
     segment = 300.0  # a segment, whatever its length

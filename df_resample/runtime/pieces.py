@@ -15,7 +15,7 @@ from .scheduler import BUFFER, LONGEST_NS, TASK_NS, Runner, task_edges
 
 R = TypeVar("R")
 
-_SHARED_SETUP = 1024  # replicates that repay the tables and blocks a sampler prepares
+SHARED_SETUP = 1024  # replicates that repay the tables and blocks a sampler prepares
 _ROUNDS = 2  # the fewest tasks for each thread where they are unequal, so that all end at about one time
 
 
@@ -44,7 +44,7 @@ def loads_of(costs: Floats, widths: Array) -> Floats:
 
 def piece_sizes(costs: Floats, widths: Any = 1, longest: float = LONGEST_NS) -> Ints:
     """The most replicates in one piece, for units whose replicates cost this and hold this many numbers."""
-    wanted = np.maximum(TASK_NS / costs, np.minimum(_SHARED_SETUP, longest / costs))
+    wanted = np.maximum(TASK_NS / costs, np.minimum(SHARED_SETUP, longest / costs))
     return np.maximum(np.minimum(wanted, BUFFER / widths), 1).astype(np.int64)
 
 

@@ -15,6 +15,7 @@ from df_resample.kernels.draws import boot_sums
 from df_resample.kernels.draws.value_counts import COUNTS
 from df_resample.kernels.random import generator, variates
 from df_resample.kernels.subsets import subset_masked, subset_sparse, subset_words
+from df_resample.runtime.costs import NS
 from tests.helpers import arms, assert_follows, degenerate
 
 DRAWS = {"direct": boot_sums.DIRECT, "near": boot_sums.NEAR_BLOCKS, "far": boot_sums.FAR_BLOCKS}
@@ -25,8 +26,8 @@ SUBSETS = {"word": subset_words.WORD, "sparse": subset_sparse.SPARSE, "masked": 
 def force(monkeypatch):
     def choose(kind):
         if kind == COUNTS:
-            for cost in "_BINOMIAL_NS", "_HYPERGEOMETRIC_NS", "_SCAN_NS":
-                monkeypatch.setattr(samplers, cost, 1e-6)
+            for cost in "binomial", "hypergeometric", "tabulate_row":
+                monkeypatch.setattr(NS, cost, 1e-6)
         monkeypatch.setattr(samplers, "cheapest", lambda costs: np.full(costs.shape[1], kind))
 
     return choose

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.design import Design
+from ...core.samplers import DrawSums
 from ...kernels.draws import drawn_rows
 from ...kernels.jit import Floats, Ints
 from ...kernels.layout import Batch, Cells, offsets_of, sizes_of
@@ -72,6 +73,13 @@ class Additive(NamedTuple):
     finish: Callable[[Floats, Ints, Ints], Floats]  # values, from rows of sums, their units and their draws
 
 
+class Linear(NamedTuple):
+    """A statistic that needs one sum over the draws."""
+
+    sums: DrawSums
+    finish: Callable[[Floats, Batch], Floats]  # a batch's values, from its sums
+
+
 class Estimator(ABC):
     """Values come as rows: one column per term, then, if studentized, one for each term's variance."""
 
@@ -100,6 +108,10 @@ class Estimator(ABC):
 
     def additive(self) -> Additive | None:
         """Its form as a function of sums, if it has one."""
+        return None
+
+    def linear(self, m: int) -> Linear | None:
+        """Its form as one sum, if it has one, ready for m replicates."""
         return None
 
     def of_all_slots(self, evaluate: Callable[[Ints, Ints, Ints], Floats]) -> Floats:

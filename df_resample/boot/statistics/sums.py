@@ -12,15 +12,14 @@ from ...kernels.intrinsics import LANES
 from ...kernels.jit import Floats, Ints, readonly
 from ...kernels.layout import Batch, sizes_of
 from ...kernels.segments import centred_totals, owners
+from ...kernels.statistics import moments
 from ...runtime.costs import NS
-from ...runtime.pieces import Source
+from ...runtime.pieces import SHARED_SETUP, Source
 from ...runtime.scheduler import BUFFER
-from .estimator import Additive, Estimator, Sampling
+from .estimator import Additive, Estimator, Linear, Sampling
 from .features import FeatureTable, feature_table
 from .finish import Finish
 from .formulas import Formula, Mean
-
-_MOST_SHARING = 1024  # replicates over which the cost of forming the features is spread
 
 
 class _LinearTerms(NamedTuple):
@@ -95,30 +94,57 @@ class SumsEstimator(Estimator):
         return (NS.listed_sum_finish + NS.listed_sum_draw * draws) * self.finish.width
 
     def sampled(self, m: int) -> Source:
-        return self._sampled_linear(m) if self.is_linear else self._sampled_products(m)
+        if (linear := self.linear(m)) is not None:
+            return Source(
+                lambda batch: linear.finish(linear.sums(batch), batch)[:, None],
+                linear.sums.costs + NS.linear_finish,
+                np.full(self.design.count, 1),
+            )
+        is_plain = self.design.slots is None and not self.design.rows.has_strata
+        if is_plain and self.formula.pairs == Mean.pairs:
+            return self._sampled_with_squares(m)
+        return self._sampled_products(m)
 
-    def _sampled_linear(self, m: int) -> Source:
-        """Does the work of `finish` in place, with fewer passes over the replicates of the commonest job."""
+    def linear(self, m: int) -> Linear | None:
+        if not self.is_linear:
+            return None
         values, centres = self._linear_terms(resampled=True)
-        draw_sums = DrawSums(values, centres, self.sampling.cells, m, self.runner)
+        sampling = self.sampling
+        sums = DrawSums(values, centres, sampling.cells, m, self.runner, by_rows=sampling.by_rows)
+        return Linear(sums, self._finish_linear)
+
+    def _finish_linear(self, sums: Floats, batch: Batch) -> Floats:
+        """Does the work of `finish` in place, with fewer passes over the replicates of the commonest job."""
+        n = self.sampling.sample_sizes
+        if isinstance(self.formula, Mean):
+            sums /= batch.spread(n.astype(float))
+            sums += batch.spread(self.formula.x.centre)
+        else:
+            sums += batch.spread(n * self.formula.x.centre)
+        return sums
+
+    def _sampled_with_squares(self, m: int) -> Source:
+        """The studentized mean or sum of rows, whose variance needs only one more sum: that of the squares."""
+        rows, cells, scaling = self.design.rows, self.sampling.cells, self.formula.x
+        standard, no_centres = scaling.apply(rows.x, rows.sizes), np.zeros(self.design.count)
+        both = [
+            DrawSums(each, no_centres, cells, m, self.runner, by_rows=True)
+            for each in (standard, standard**2)
+        ]
+        n = self.sampling.draws
+        slopes = scaling.scale / n.clip(1) if isinstance(self.formula, Mean) else scaling.scale
+        origins = scaling.centre if isinstance(self.formula, Mean) else n * scaling.centre
 
         def draw(batch: Batch) -> Floats:
-            sums = draw_sums(batch)
-            n = self.sampling.sample_sizes
-            if isinstance(self.formula, Mean):
-                sums /= batch.spread(n.astype(float))
-                sums += batch.spread(self.formula.x.centre)
-            else:
-                sums += batch.spread(n * self.formula.x.centre)
-            return sums[:, None]
+            return moments.with_variances(both[0](batch), both[1](batch), batch, n, origins, slopes)
 
-        return Source(draw, draw_sums.costs + NS.linear_finish, np.full(self.design.count, 1))
+        return Source(draw, 2 * both[0].costs + NS.studentized_finish, np.full(self.design.count, 4))
 
     def _blocked_costs(self, m: int) -> Floats:
         """Of a replicate that counts how often each slot is drawn, and then passes over all the slots."""
         width = self.finish.width
         per_draw = NS.blocked_draw + NS.blocked_panel_draw * math.ceil(width / LANES)
-        per_slot = NS.blocked_slot + NS.blocked_feature_slot * width / min(m, _MOST_SHARING)
+        per_slot = NS.blocked_slot + NS.blocked_feature_slot * width / min(m, SHARED_SETUP)
         return (
             NS.blocked_sum_finish * width
             + self.sampling.draws * per_draw

@@ -64,6 +64,7 @@ class Preparer:
     seed: int
     groups: Groups
     runner: Runner
+    by_rows: bool  # see `Sampling`
 
     def prepare(self, sample: ColumnSample) -> list[Prepared]:
         """Groups whose arms are drawn together are prepared apart from the others."""
@@ -117,7 +118,7 @@ class Preparer:
         else:
             corrected = np.ones(design.count, bool)
         allocation = allocate(self.options, self.layout, design.bounds, sizes_of(design.offsets), corrected)
-        return Sampling(design, self.runner, allocation, self.options.interval == "studentized")
+        return Sampling(design, self.runner, allocation, self.options.interval == "studentized", self.by_rows)
 
     def _prepare_part(self, sample: ColumnSample, part: _Part) -> Prepared:
         statistic = self.options.statistic

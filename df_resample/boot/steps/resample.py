@@ -19,7 +19,7 @@ from ..summary import Summaries, Summarizer, defined
 from .long_form import BYTES_PER_ROW, Listed, of_draws, of_lists
 from .prepare import Prepared
 
-_BYTES_PER_NUMBER = 24.0  # a float, and two working copies of it
+BYTES_PER_NUMBER = 24.0  # a float, and two working copies of it
 _LONG_FORM_FACTOR = 3  # a replicate takes so many times as much room once it is a row of the result
 
 
@@ -50,10 +50,10 @@ class MonteCarlo(Resampler):
         self._m = m
         self._width = prepared.contrast.estimator.width
         held = len(self.usable) * columns * _LONG_FORM_FACTOR if keeps_all else 1
-        require_memory(_BYTES_PER_NUMBER * m * held * self._width, f"{m:,} replicates", "Lower n_resamples.")
+        require_memory(BYTES_PER_NUMBER * m * held * self._width, f"{m:,} replicates", "Lower n_resamples.")
         source = prepared.contrast.sampled(m)
         widest = source.widths[self.usable].max(initial=0)
-        require_memory(_BYTES_PER_NUMBER * widest, "One resample", "Lower sample_size.")
+        require_memory(BYTES_PER_NUMBER * widest, "One resample", "Lower sample_size.")
         self._source = source.require_affordable(self.usable, m, columns)
 
     def summaries(self, summarizer: Summarizer) -> list[Summaries]:

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import Array, inline, kernel
+from ..jit import Array, Floats, Ints, inline, kernel
+from ..layout import Batch
 
 _ROUNDING = 1e-13  # of a sum of squares: a variance below this is a constant sample's
 
@@ -37,4 +38,20 @@ def correlations(sums: Array) -> Array:
             if spread.real > 0:
                 value = (sums[r, 5] - x * y * share) / np.sqrt(spread)
                 out[r] = value if abs(value.real) < 1 - 1e-14 else np.sign(value.real)
+    return out
+
+
+@kernel
+def with_variances(
+    sums: Floats, squares: Floats, batch: Batch, draws: Ints, origins: Floats, slopes: Floats
+) -> Floats:
+    """From the sums of x and of x x: each replicate's origin + slope * sum, and the variance of that."""
+    out = np.empty((len(sums), 2))
+    for piece in range(len(batch.units)):
+        unit = batch.units[piece]
+        n, origin, slope = draws[unit], origins[unit], slopes[unit]
+        share, factor = 1 / n, slope * slope * n / (n - 1)
+        for r in range(batch.offsets[piece], batch.offsets[piece + 1]):
+            out[r, 0] = origin + slope * sums[r]
+            out[r, 1] = factor * _centred(share, sums[r], squares[r])
     return out
