@@ -14,6 +14,7 @@ from ..kernels.exact.tours import Walk, walk
 from ..kernels.jit import Array, Flags, Floats, Ints, Words
 from ..kernels.layout import Batch, Cells, sizes_of
 from ..kernels.statistics import labels
+from ..kernels.subsets import shuffles
 from ..runtime.costs import NS
 from ..runtime.pieces import Source
 from ..runtime.scheduler import Runner
@@ -177,7 +178,7 @@ class LabelNull(DesignNull):
         design = self.design
         cells = Cells(design.bounds, design.offsets, design.offsets, design.offsets, keys)
         arranged = self._room(batch)
-        labels.shuffle(self.labels, cells, batch, arranged)
+        shuffles.shuffle(self.labels, cells, batch, arranged)
         return arranged
 
     def direct(self, needs: Needs) -> Source | None:

@@ -89,7 +89,7 @@ class NS:
     label_statistic = 10.0  # a statistic of an arrangement of labels, besides its rows
     label_statistic_row = 1.5  # a row read for such a statistic
     label_shuffle_slot = 2.0  # a slot's label shuffled
-    shuffled_product = 1.3  # a y drawn without replacement and multiplied by its x
+    shuffled_product = 1.7  # a y drawn without replacement and multiplied by its x
     ticket_word = 0.8  # a bit of the tickets of 64 rows
     ticket_mask = 3.0  # 64 rows summed and counted for one arm
     ticket_mask_bit = 0.15  # a bit of their tickets compared with that arm's last

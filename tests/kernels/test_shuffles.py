@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from itertools import combinations, permutations, product
 
+import numba
 import numpy as np
 import polars as pl
 import pytest
@@ -13,8 +14,7 @@ from df_resample.frames.rows import Rows
 from df_resample.kernels.exact.tours import Parts
 from df_resample.kernels.jit import readonly
 from df_resample.kernels.layout import Batch, Cells, offsets_of
-from df_resample.kernels.statistics import labels
-from df_resample.kernels.subsets import several_arms
+from df_resample.kernels.subsets import several_arms, shuffles
 from df_resample.permute import null
 from df_resample.permute.statistics import k_sample
 from tests.helpers import assert_follows
@@ -45,7 +45,7 @@ def shuffled(sizes, count):
     offsets = offsets_of(np.array(sizes))
     cells = Cells(np.array([0, len(sizes)]), offsets, offsets, offsets, KEYS)
     out = np.empty(count * offsets[-1], np.int32)
-    labels.shuffle(np.arange(offsets[-1], dtype=np.int32), cells, replicates(count), out)
+    shuffles.shuffle(np.arange(offsets[-1], dtype=np.int32), cells, replicates(count), out)
     return out.reshape(count, -1)
 
 
@@ -71,11 +71,36 @@ def test_shuffle_gives_every_order_alike(sizes):
     assert_follows(shuffled(sizes, 100_000) @ digits, law(int(sum(order, ()) @ digits) for order in orders))
 
 
-def test_shuffle_mixes_the_rows_past_those_that_share_a_word():
-    size = (1 << 20) + 30_000
-    (order,) = shuffled([size], 1)
-    assert (np.sort(order) == np.arange(size)).all()
-    assert_follows(np.flatnonzero(order >= 1 << 20) * 16 // size, dict.fromkeys(range(16), 1 / 16))
+@pytest.mark.parametrize("size", [47, 48, 49, 1024, 1025, 2051])
+def test_long_shuffles_put_a_row_anywhere_alike(size):
+    count = 4000
+    orders = shuffled([size], count)
+    assert (np.sort(orders) == np.arange(size)).all()
+    chances = law((np.arange(size) * 47 // size).tolist())
+    for row in 0, 1, size // 2, size - 2, size - 1:
+        assert_follows(orders[:, row] * 47 // size, chances)
+        picks_row = readonly(np.arange(size) == row).astype(np.int64)
+        columns = readonly(picks_row), readonly(np.arange(size))
+        partners = shuffles.shuffled_products(*columns, np.array([0, size]), KEYS, replicates(count))
+        assert_follows(partners * 47 // size, chances)
+    fixed_points = (orders == np.arange(size)).sum(axis=1)
+    assert_follows(fixed_points, dict(enumerate(stats.poisson.pmf(np.arange(20), 1))))
+
+
+def test_places_have_no_modulo_bias():
+    draw_places = shuffles.draw_places
+
+    @numba.njit
+    def first_places(bound):
+        out, state = np.empty((30_000, 2), np.uint64), np.uint64(1)
+        for places in out:
+            state = draw_places(state, bound, np.uint64(2), places)
+        return out >> np.uint64(32)
+
+    # Without the rejection step, this bound makes multiples of 3 twice as likely as the rest.
+    for side in 0, 1:
+        places = first_places(np.uint64((3 << 30) - side))[:, side]
+        assert_follows(places % 3, dict.fromkeys(range(3), 1 / 3))
 
 
 @pytest.mark.parametrize("kind", [np.int64, float])
@@ -83,7 +108,7 @@ def test_shuffle_mixes_the_rows_past_those_that_share_a_word():
 def test_products_pair_the_rows_in_every_way_alike(size, kind):
     x, y = 10 ** np.arange(size), np.arange(size)
     columns = readonly(x.astype(kind)), readonly(y.astype(kind))
-    sums = labels.shuffled_products(*columns, np.array([0, size]), KEYS, replicates(100_000))
+    sums = shuffles.shuffled_products(*columns, np.array([0, size]), KEYS, replicates(100_000))
     assert_follows(sums, law(int(x @ order) for order in permutations(y)))
 
 

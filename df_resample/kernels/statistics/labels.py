@@ -1,69 +1,12 @@
-"""Arrangements as labels, one per slot: drawing them, and the statistics that need to see them all.
+"""Arrangements as labels, one per slot, and the statistics that need to see them all.
 
 A batch's arrangements lie end to end in one array. `slots[u]` is where unit u's slots begin.
 """
 
 import numpy as np
 
-from ..intrinsics import high_product
-from ..jit import Array, Floats, Ints, Word, Words, inline, kernel
-from ..layout import Batch, Cells, cell_key
-from ..random.generator import ONE, ZERO, below, fair_word, word_at
-
-_TWO = np.uint64(2)
-_THREE = np.uint64(3)
-_MOST_FOR_THREE = np.uint64(1 << 20)  # three such bounds leave a word four spare bits
-
-
-@inline
-def _three_below(state: Word, bound: Word) -> tuple[Word, Word, Word, Word]:
-    """Uniform integers below `bound`, `bound + 1` and `bound + 2`, and the next state.
-
-    They are the digits of one fair word (Brackett-Rozinsky and Lemire 2025), where that holds them.
-    """
-    if bound > _MOST_FOR_THREE:
-        first, state = below(state, bound)
-        second, state = below(state, bound + ONE)
-        third, state = below(state, bound + _TWO)
-        return first, second, third, state
-    word, state = fair_word(state, bound * (bound + ONE) * (bound + _TWO))
-    first = high_product(word, bound)
-    word *= bound
-    second = high_product(word, bound + ONE)
-    word *= bound + ONE
-    return first, second, high_product(word, bound + _TWO), state
-
-
-@inline
-def _insert(out: Array, at: Word, last: Word, place: Word, label: int) -> None:
-    out[at + last] = out[at + place]
-    out[at + place] = label
-
-
-@kernel
-def shuffle(labels: Array, cells: Cells, batch: Batch, out: Array) -> None:
-    """Permute the labels uniformly within each cell (Durstenfeld 1964, inside out)."""
-    at = ZERO
-    for piece, unit in enumerate(batch.units):
-        for replicate in range(batch.offsets[piece + 1] - batch.offsets[piece]):
-            for cell in range(cells.bounds[unit], cells.bounds[unit + 1]):
-                state = word_at(cell_key(cells, unit, cell), batch.first[piece] + replicate)
-                top, size = (
-                    np.uint64(cells.offsets[cell]),
-                    np.uint64(cells.offsets[cell + 1] - cells.offsets[cell]),
-                )
-                i = ZERO
-                while i + _THREE <= size:
-                    first, second, third, state = _three_below(state, i + ONE)
-                    _insert(out, at, i, first, labels[top + i])
-                    _insert(out, at, i + ONE, second, labels[top + i + ONE])
-                    _insert(out, at, i + _TWO, third, labels[top + i + _TWO])
-                    i += _THREE
-                while i < size:
-                    place, state = below(state, i + ONE) if i else (ZERO, state)
-                    _insert(out, at, i, place, labels[top + i])
-                    i += ONE
-                at += size
+from ..jit import Array, Floats, Ints, Words, inline, kernel
+from ..random.generator import ONE, ZERO, word_at
 
 
 @kernel
@@ -136,49 +79,6 @@ def cross_products(arranged: Array, slots: Ints, units: Ints, x: Ints, y: Ints, 
                 x[np.uint64(top + i)], y[np.uint64(top + arranged[np.uint64(at + i)])], scales[unit]
             )
         out[r], at = total, at + slots[unit + 1] - top
-    return out
-
-
-@inline
-def _take(urn: Array, place: Word, last: Word) -> Word:
-    taken = urn[place]
-    urn[place] = urn[last]
-    return taken
-
-
-@inline
-def _term(x: Word, y: Word) -> int:
-    """`product`, of two integers, or of two floats of which one is scaled already."""
-    return int(np.rint(x * y)) if isinstance(x, float) else x * y
-
-
-@kernel
-def shuffled_products(x: Array, y: Array, slots: Ints, keys: Words, batch: Batch) -> Ints:
-    """The sum of each x times a y that is drawn without replacement. Every unit is one cell.
-
-    Uniform: it is Durstenfeld's shuffle. Fast: a word gives three draws, and a y is used as it is drawn, so
-    that a row costs one access at a random place, and no label is written or read.
-    """
-    out = np.empty(batch.offsets[-1], np.int64)
-    for piece, unit in enumerate(batch.units):
-        mine, partners = x[slots[unit] : slots[unit + 1]], y[slots[unit] : slots[unit + 1]]
-        urn = np.empty(len(mine), y.dtype)
-        for r in range(batch.offsets[piece + 1] - batch.offsets[piece]):
-            for i in range(len(urn)):
-                urn[i] = partners[i]
-            state = word_at(keys[unit], batch.first[piece] + r)
-            left, total = np.uint64(len(urn)), 0
-            while left >= _THREE:
-                left -= _THREE
-                first, second, third, state = _three_below(state, left + ONE)
-                total += _term(mine[left + _TWO], _take(urn, third, left + _TWO))
-                total += _term(mine[left + ONE], _take(urn, second, left + ONE))
-                total += _term(mine[left], _take(urn, first, left))
-            while left:
-                place, state = below(state, left)
-                left -= ONE
-                total += _term(mine[left], _take(urn, place, left))
-            out[batch.offsets[piece] + r] = total
     return out
 
 

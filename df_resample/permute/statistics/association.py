@@ -13,6 +13,7 @@ from ...kernels.jit import Array, Floats, Ints, readonly
 from ...kernels.layout import Batch, sizes_of
 from ...kernels.segments import fold
 from ...kernels.statistics import labels
+from ...kernels.subsets import shuffles
 from ...runtime.costs import NS
 from ...runtime.pieces import Source
 from ..adjust.evidence import Standard
@@ -89,7 +90,7 @@ class ProductNull(LabelNull):
         exact = scale == 1
 
         def products(x: Array, y: Array) -> Callable[[Batch], Ints]:
-            return partial(labels.shuffled_products, readonly(x), readonly(y), self.slots, design.keys)
+            return partial(shuffles.shuffled_products, readonly(x), readonly(y), self.slots, design.keys)
 
         draw = products(x, y)
         if not exact.all():

@@ -26,6 +26,18 @@ _FRACTION_ERROR = 1e-15  # the last places that dividing and adding one cell's f
 _FINISH_ERROR = 4e-15  # of a function of exact sums: the last places that its few operations may change
 
 
+def _divide_products(a: Ints, b: Ints, sizes: Ints) -> tuple[Ints, Ints]:
+    """`divmod(a * b, sizes)`. Large factors are split by the size, which leaves a product below its square."""
+    if int(np.abs(a).max(initial=0)) * int(np.abs(b).max(initial=0)) < 2**63:
+        return np.divmod(a * b, sizes)
+    a_quotient, a_rest = np.divmod(a, sizes)
+    b_quotient, b_rest = np.divmod(b, sizes)
+    may_overflow = sizes.max(initial=0) >= 2**31
+    product = a_rest.astype(object if may_overflow else np.int64) * b_rest
+    carried = (product // sizes).astype(np.int64)
+    return a_quotient * b + a_rest * b_quotient + carried, (product % sizes).astype(np.int64)
+
+
 class Expectation(NamedTuple):
     """Each unit's exact null mean of a sum: `whole + part`, with `part` in [0, 1)."""
 
@@ -36,17 +48,12 @@ class Expectation(NamedTuple):
     def of(cls, totals: Ints, draws: Ints, sizes: Ints, bounds: Ints) -> Self:
         """The sum over cells of total * draws / size.
 
-        That sum and both factors must lie within 2**61, and the factors may have either sign. Each is split
-        by the size, so that the one product left to divide is below the size's square.
+        That sum and both factors must lie within 2**61, and the factors may have either sign.
         """
         sizes = sizes.clip(1)
-        total_quotient, total_rest = np.divmod(totals, sizes)
-        draws_quotient, draws_rest = np.divmod(draws, sizes)
-        may_overflow = sizes.max(initial=0) >= 2**31
-        product = total_rest.astype(object if may_overflow else np.int64) * draws_rest
-        carried = (product // sizes).astype(np.int64)
-        fractions = ((product % sizes) / sizes).astype(float)
-        whole = fold(np.add, total_quotient * draws + total_rest * draws_quotient + carried, bounds)
+        quotients, rests = _divide_products(totals, draws, sizes)
+        fractions = rests / sizes
+        whole = fold(np.add, quotients, bounds)
         part = fold(np.add, fractions, bounds)
 
         # Only a multiple of a half can put a reflected sum on a tie, so those are made exact.
