@@ -95,6 +95,13 @@ class NS:
     ticket_mask_bit = 0.15  # a bit of their tickets compared with that arm's last
     ticket_try = 6.0  # a row tried for a move to another arm, besides its ticket
     ticket_arm = 12.0  # an arm of a replicate, besides its rows
+    sorted_word_replicate = 8.0  # a median or a distance of at most 64 sorted rows, besides those rows
+    sorted_word_row = 0.4  # one of those rows
+    bitmap_replicate = 40.0  # a subset drawn as a bitmap and read, besides its rows
+    bitmap_row = 0.03  # a row of that bitmap
+    bitmap_root_row = 4.0  # its correction, for each unit of the root of its rows
+    median_halving = 300.0  # a round of halving the stretches that hold the arms' middle rows
+    largest_gap_row = 0.03  # a row of a bitmap, searched for the largest gap
     finish_sums = 10.0  # a replicate made from its several sums
     tour_value = 5.0  # a statistic updated along the tour
     tour_value_of_sums = 20.0  # a function of several sums updated along the tour

@@ -1,17 +1,24 @@
 """Two arms compared along their sorted values: by medians, and by the distance of Kolmogorov and Smirnov."""
 
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.design import run_starts
-from ...kernels.jit import Array, Floats, Ints
-from ...kernels.layout import sizes_of
+from ...kernels.jit import Array, Floats, Ints, Words
+from ...kernels.layout import Batch, sizes_of
+from ...kernels.ranked import gaps, medians
+from ...kernels.ranked.masks import treated_masks
 from ...kernels.segments import fold
 from ...kernels.statistics import labels
+from ...runtime.costs import NS
+from ...runtime.pieces import Source
+from ...runtime.scheduler import Runner
 from ..adjust.evidence import Standard, near_equal
-from ..null import LabelNull, real_cuts
+from ..null import WORD_BITS, LabelNull, Needs, real_cuts
 from ..scoring.grid import usual_sizes
 from ..scoring.scores import rounding_errors
 from . import alignment, strata
@@ -22,21 +29,33 @@ _KOLMOGOROV_CENTRE, _KOLMOGOROV_SCALE = 0.62, 0.435
 _KOLMOGOROV_ROWS = 10  # in the smaller of unequal arms, for that tail to be reached
 _KOLMOGOROV_TIE = 0.25  # the largest share of the rows that may have one value, for that law to hold
 _WEIGHTED_GAP_ERROR = 1e-12  # of a distance between distribution functions whose weights were rounded
+_LONGEST_STRETCH = 4096  # rows whose bitmap costs less than halving them would save
+_SHUFFLED, _ONE_WORD, _LONG = range(3)  # how a unit's replicates are drawn
+
+
+class _Direct(NamedTuple):
+    """How a statistic is drawn straight on the sorted rows of freely permuted units."""
+
+    of_masks: Callable[[Words, Batch], Floats]  # for units of one word, from their treated rows
+    long: Callable[[Batch], Floats]  # for the others
+    long_costs: Floats
 
 
 class _SortedNull(LabelNull):
     """A statistic that a kernel reads off the labels of the sorted values."""
 
-    def __init__(self, data: Data, x: Floats, slack: Callable[[Floats], Floats], step: Floats) -> None:
-        """`slack` says, from the observed values, how far rounding may move them.
+    def __init__(
+        self, data: Data, x: Floats, order: Ints, slack: Callable[[Floats], Floats], step: Floats
+    ) -> None:
+        """`order` sorts each unit. `slack` says, from the observed values, how far rounding may move them.
 
         A user is shown `step` times the statistic.
         """
         design = data.design
         super().__init__(design)
-        order = data.order(x, design.rows.offsets)
         self._sorted = x[order]
-        self._rows: list[Array] = [self._sorted, design.row_slots[order], design.rows.offsets]
+        whose = order if design.slots is None else design.row_slots[order]
+        self._rows: list[Array] = [self._sorted, whose, design.rows.offsets]
         self._weighted = bool(strata.several(design).any())
         if self._weighted:
             self._rows.append(strata.balancing_weights(design)[order])
@@ -48,11 +67,71 @@ class _SortedNull(LabelNull):
     def reported(self, values: Array, units: Ints) -> Floats:
         return values * self._step[units]
 
+    @abstractmethod
+    def _direct(self) -> _Direct: ...
+
+    def _paths(self, needs: Needs) -> Ints:
+        """Drawing on the sorted rows looks at the values, so it cannot serve where arrangements are compared."""
+        size = self.design.rows.sizes
+        treated = self.design.treated_rows
+        direct = strata.freely_permuted(self.design) & (treated > 0) & (treated < size)
+        if needs.printed is not None:
+            direct &= ~needs.printed
+        return np.where(direct, np.where(size <= WORD_BITS, _ONE_WORD, _LONG), _SHUFFLED)
+
+    def sampled(self, needs: Needs, runner: Runner) -> Source:
+        shuffled = super().sampled(needs, runner)
+        if needs.by_rows:
+            return shuffled
+        paths = self._paths(needs)
+        if (paths == _SHUFFLED).all():
+            return shuffled
+        design = self.design
+        direct = self._direct()
+
+        def in_one_word(batch: Batch) -> Floats:
+            masks = treated_masks(design.rows.offsets, design.treated_rows, design.keys, batch)
+            return direct.of_masks(masks, batch)
+
+        samplers = {_SHUFFLED: shuffled.draw, _ONE_WORD: in_one_word, _LONG: direct.long}
+
+        def draw(batch: Batch, prints: Words | None = None) -> Floats:
+            if prints is not None:
+                return shuffled.draw(batch, prints)
+            taken = paths[batch.units]
+            if (taken == taken[0]).all():
+                return samplers[taken[0]](batch)
+            out = np.empty(batch.size)
+            of_replicates = batch.spread(paths)
+            for path in np.unique(taken):
+                out[of_replicates == path] = samplers[path](batch.only(taken == path))
+            return out
+
+        word_costs = NS.sorted_word_replicate + NS.sorted_word_row * design.rows.sizes
+        costs = np.choose(paths, [shuffled.costs, word_costs, direct.long_costs])
+        widths = np.where(paths == _SHUFFLED, shuffled.widths, 3)
+        return Source(draw, costs, widths, shuffled.observed_prints)
+
+
+def _bitmap_costs(rows: Ints) -> Floats:
+    return NS.bitmap_replicate + NS.bitmap_row * rows + NS.bitmap_root_row * np.sqrt(rows)
+
 
 class _MedianNull(_SortedNull):
     def evaluate(self, arranged: Array, units: Ints) -> Floats:
         kernel = labels.weighted_median_differences if self._weighted else labels.median_differences
         return kernel(arranged, self.slots, units, *self._rows)
+
+    def _direct(self) -> _Direct:
+        design = self.design
+        units = self._sorted, design.rows.offsets, design.treated_rows
+        size = design.rows.sizes
+        halvings = np.log2((size / _LONGEST_STRETCH).clip(1))
+        return _Direct(
+            of_masks=lambda masks, batch: medians.of_masks(masks, *units, batch),
+            long=lambda batch: medians.by_halving(*units, design.keys, batch, _LONGEST_STRETCH),
+            long_costs=_bitmap_costs(size.clip(0, _LONGEST_STRETCH)) + NS.median_halving * halvings,
+        )
 
 
 class _DistanceNull(_SortedNull):
@@ -61,6 +140,15 @@ class _DistanceNull(_SortedNull):
     def evaluate(self, arranged: Array, units: Ints) -> Floats:
         kernel = labels.weighted_largest_gaps if self._weighted else labels.largest_gaps
         return kernel(arranged, self.slots, units, *self._rows)
+
+    def _direct(self) -> _Direct:
+        design = self.design
+        units = gaps.run_ends(self._sorted, design.rows.offsets), design.rows.offsets, design.treated_rows
+        return _Direct(
+            of_masks=lambda masks, batch: gaps.of_masks(masks, *units, batch),
+            long=lambda batch: gaps.by_bitmaps(*units, design.keys, batch),
+            long_costs=_bitmap_costs(design.rows.sizes) + NS.largest_gap_row * design.rows.sizes,
+        )
 
     def _largest_ties(self) -> Ints:
         ends = self.design.rows.offsets
@@ -79,6 +167,13 @@ class _DistanceNull(_SortedNull):
         return Standard.about(_KOLMOGOROV_CENTRE * scale, _KOLMOGOROV_SCALE * scale).where(known)
 
 
+def _median_null(data: Data, centred: alignment.Centred, slack: Callable[[Floats], Floats]) -> _MedianNull:
+    order = centred.order  # centring keeps the order within a stratum
+    if strata.several(data.design).any():
+        order = data.order(centred.values, data.design.rows.offsets)
+    return _MedianNull(data, centred.values, order, slack, centred.step)
+
+
 def median_difference(data: Data) -> Statistic:
     """Under strata, the arms are weighted to one mixture of them, so that a shift in each shifts the medians as far."""
     ends = data.design.rows.offsets
@@ -90,12 +185,12 @@ def median_difference(data: Data) -> Statistic:
         of_floats = rounding_errors(observed, operands, usual_sizes(centred.values, ends))
         return np.where(scores.rounded, of_floats, scores.grid.slack(terms=np.array(2)))
 
-    null = _MedianNull(data, centred.values, slack, centred.step)
+    null = _median_null(data, centred, slack)
     estimate = null.observed * centred.step
     only_order_kept = np.isnan(centred.step)
     if only_order_kept.any():
         floats = alignment.by_medians(data, replace(scores, rounded=np.ones(data.design.count, bool)))
-        in_floats = _MedianNull(data, floats.values, np.zeros_like, floats.step)
+        in_floats = _median_null(data, floats, np.zeros_like)
         estimate = np.where(only_order_kept, in_floats.observed, estimate)
     return Statistic(null, estimate, scores.grid.blurred & ~scores.rounded)
 
@@ -103,5 +198,7 @@ def median_difference(data: Data) -> Statistic:
 def kolmogorov_smirnov(data: Data) -> Statistic:
     """Under strata, the arms are weighted to one mixture of them, so that their difference has the null mean 0."""
     slack = np.where(strata.several(data.design), _WEIGHTED_GAP_ERROR, 0)
-    null = _DistanceNull(data, alignment.comparable(data), lambda _: slack, step=np.ones(data.design.count))
+    x = alignment.comparable(data)
+    order = data.order(x, data.design.rows.offsets)
+    null = _DistanceNull(data, x, order, lambda _: slack, step=np.ones(data.design.count))
     return Statistic(null, null.observed)
