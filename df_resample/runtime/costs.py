@@ -95,6 +95,7 @@ class NS:
     ticket_mask_bit = 0.15  # a bit of their tickets compared with that arm's last
     ticket_try = 6.0  # a row tried for a move to another arm, besides its ticket
     ticket_arm = 12.0  # an arm of a replicate, besides its rows
+    bucket_order_row = 15.0  # a row whose place is found by dealing into buckets
     sorted_word_replicate = 8.0  # a median or a distance of at most 64 sorted rows, besides those rows
     sorted_word_row = 0.4  # one of those rows
     bitmap_replicate = 40.0  # a subset drawn as a bitmap and read, besides its rows

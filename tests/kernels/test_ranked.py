@@ -1,7 +1,7 @@
 """Medians and distances drawn straight on sorted rows, against enumeration, theory and the kernels of labels."""
 
 from collections import Counter
-from itertools import combinations
+from itertools import combinations, pairwise
 from math import comb
 
 import numba
@@ -14,6 +14,7 @@ from df_resample.kernels.layout import Batch
 from df_resample.kernels.random.generator import derive
 from df_resample.kernels.ranked import gaps, medians
 from df_resample.kernels.ranked.bitmaps import cheapest_rate, draw_bitmap
+from df_resample.kernels.ranked.buckets import order_by_buckets
 from df_resample.kernels.ranked.masks import treated_masks
 from df_resample.kernels.statistics import labels
 from df_resample.permute.statistics import median_and_ks
@@ -161,3 +162,21 @@ def test_a_group_depends_on_neither_the_others_nor_the_threads(statistic):
 
     alone = pl.concat([run(part, 1) for part in frame.partition_by("g")])
     assert run(frame, 3).equals(alone)
+
+
+@pytest.mark.parametrize("shape", ["normal", "ties", "every magnitude", "huddled", "extremes"])
+def test_buckets_give_the_stable_order(shape):
+    rng = np.random.default_rng(4)
+    offsets = np.cumsum([5, 0, 1, 16, 17, 0, 100, 70_000, 3])
+    z = rng.normal(size=offsets[-1])
+    x = {
+        "normal": z,
+        "ties": z.round(1),
+        "every magnitude": np.ldexp(z, rng.integers(-1070, 1020, len(z))),
+        "huddled": np.where(z > 3, -1e300, 1 + z * 1e-13),
+        "extremes": rng.choice([-np.inf, -1e308, -5e-324, -0.0, 0.0, 5e-324, 1e308, np.inf], len(z)),
+    }[shape]
+    expected = [start + np.argsort(x[start:stop], kind="stable") for start, stop in pairwise(offsets)]
+    assert np.array_equal(order_by_buckets(x, offsets), np.concatenate(expected))
+    assert np.array_equal(order_by_buckets(x, offsets[3:5]), expected[3])
+    assert not len(order_by_buckets(x, offsets[:2]))

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ...core.design import run_starts
 from ...kernels.jit import Array, Floats, Ints, Words
 from ...kernels.layout import Batch, sizes_of
 from ...kernels.ranked import gaps, medians
+from ...kernels.ranked.buckets import order_by_buckets
 from ...kernels.ranked.masks import treated_masks
 from ...kernels.segments import fold
 from ...kernels.statistics import labels
@@ -31,6 +32,17 @@ _KOLMOGOROV_TIE = 0.25  # the largest share of the rows that may have one value,
 _WEIGHTED_GAP_ERROR = 1e-12  # of a distance between distribution functions whose weights were rounded
 _LONGEST_STRETCH = 4096  # rows whose bitmap costs less than halving them would save
 _SHUFFLED, _ONE_WORD, _LONG = range(3)  # how a unit's replicates are drawn
+
+
+class _BucketSorted(Data):
+    """Data whose floats are sorted by buckets, since a comparison sort would take longer than all the replicates."""
+
+    @classmethod
+    def of(cls, data: Data) -> Self:
+        return cls(**vars(data))
+
+    def order(self, x: Floats, offsets: Ints) -> Ints:
+        return self.runner.segments(lambda ends, _: order_by_buckets(x, ends), offsets, NS.bucket_order_row)
 
 
 class _Direct(NamedTuple):
@@ -176,6 +188,7 @@ def _median_null(data: Data, centred: alignment.Centred, slack: Callable[[Floats
 
 def median_difference(data: Data) -> Statistic:
     """Under strata, the arms are weighted to one mixture of them, so that a shift in each shifts the medians as far."""
+    data = _BucketSorted.of(data)
     ends = data.design.rows.offsets
     scores = alignment.scores_by_stratum(data, order_only=True)
     centred = alignment.by_medians(data, scores)
@@ -197,6 +210,7 @@ def median_difference(data: Data) -> Statistic:
 
 def kolmogorov_smirnov(data: Data) -> Statistic:
     """Under strata, the arms are weighted to one mixture of them, so that their difference has the null mean 0."""
+    data = _BucketSorted.of(data)
     slack = np.where(strata.several(data.design), _WEIGHTED_GAP_ERROR, 0)
     x = alignment.comparable(data)
     order = data.order(x, data.design.rows.offsets)
