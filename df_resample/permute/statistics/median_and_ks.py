@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -19,7 +20,7 @@ from ...runtime.costs import NS
 from ...runtime.pieces import Source
 from ...runtime.scheduler import Runner
 from ..adjust.evidence import Standard, near_equal
-from ..null import WORD_BITS, LabelNull, Needs, real_cuts
+from ..null import WORD_BITS, LabelNull, Needs, either, real_cuts
 from ..scoring.grid import usual_sizes
 from ..scoring.scores import rounding_errors
 from . import alignment, strata
@@ -31,7 +32,7 @@ _KOLMOGOROV_ROWS = 10  # in the smaller of unequal arms, for that tail to be rea
 _KOLMOGOROV_TIE = 0.25  # the largest share of the rows that may have one value, for that law to hold
 _WEIGHTED_GAP_ERROR = 1e-12  # of a distance between distribution functions whose weights were rounded
 _LONGEST_STRETCH = 4096  # rows whose bitmap costs less than halving them would save
-_SHUFFLED, _ONE_WORD, _LONG = range(3)  # how a unit's replicates are drawn
+_HELD = 3  # numbers for a replicate that is drawn on the sorted rows: its mask, its leads and its value
 
 
 class _BucketSorted(Data):
@@ -45,7 +46,7 @@ class _BucketSorted(Data):
         return self.runner.segments(lambda ends, _: order_by_buckets(x, ends), offsets, NS.bucket_order_row)
 
 
-class _Direct(NamedTuple):
+class _Samplers(NamedTuple):
     """How a statistic is drawn straight on the sorted rows of freely permuted units."""
 
     of_masks: Callable[[Words, Batch], Floats]  # for units of one word, from their treated rows
@@ -80,49 +81,35 @@ class _SortedNull(LabelNull):
         return values * self._step[units]
 
     @abstractmethod
-    def _direct(self) -> _Direct: ...
-
-    def _paths(self, needs: Needs) -> Ints:
-        """Drawing on the sorted rows looks at the values, so it cannot serve where arrangements are compared."""
-        size = self.design.rows.sizes
-        treated = self.design.treated_rows
-        direct = strata.freely_permuted(self.design) & (treated > 0) & (treated < size)
-        if needs.printed is not None:
-            direct &= ~needs.printed
-        return np.where(direct, np.where(size <= WORD_BITS, _ONE_WORD, _LONG), _SHUFFLED)
+    def _samplers(self) -> _Samplers: ...
 
     def sampled(self, needs: Needs, runner: Runner) -> Source:
+        """Drawing on the sorted rows looks at the values, so it cannot serve where arrangements are compared."""
         shuffled = super().sampled(needs, runner)
-        if needs.by_rows:
-            return shuffled
-        paths = self._paths(needs)
-        if (paths == _SHUFFLED).all():
-            return shuffled
         design = self.design
-        direct = self._direct()
+        size = design.rows.sizes
+        treated = design.treated_rows
+        unshuffled = strata.freely_permuted(design) & (treated > 0) & (treated < size)
+        if needs.printed is not None:
+            unshuffled &= ~needs.printed
+        if needs.by_rows or not unshuffled.any():
+            return shuffled
+        samplers = self._samplers()
+        short = size <= WORD_BITS
 
         def in_one_word(batch: Batch) -> Floats:
-            masks = treated_masks(design.rows.offsets, design.treated_rows, design.keys, batch)
-            return direct.of_masks(masks, batch)
-
-        samplers = {_SHUFFLED: shuffled.draw, _ONE_WORD: in_one_word, _LONG: direct.long}
+            return samplers.of_masks(treated_masks(design.rows.offsets, treated, design.keys, batch), batch)
 
         def draw(batch: Batch, prints: Words | None = None) -> Floats:
             if prints is not None:
                 return shuffled.draw(batch, prints)
-            taken = paths[batch.units]
-            if (taken == taken[0]).all():
-                return samplers[taken[0]](batch)
-            out = np.empty(batch.size)
-            of_replicates = batch.spread(paths)
-            for path in np.unique(taken):
-                out[of_replicates == path] = samplers[path](batch.only(taken == path))
-            return out
+            return either(
+                unshuffled, partial(either, short, in_one_word, samplers.long), shuffled.draw, batch
+            )
 
-        word_costs = NS.sorted_word_replicate + NS.sorted_word_row * design.rows.sizes
-        costs = np.choose(paths, [shuffled.costs, word_costs, direct.long_costs])
-        widths = np.where(paths == _SHUFFLED, shuffled.widths, 3)
-        return Source(draw, costs, widths, shuffled.observed_prints)
+        costs = np.where(short, NS.sorted_word_replicate + NS.sorted_word_row * size, samplers.long_costs)
+        widths = np.where(unshuffled, _HELD, shuffled.widths)
+        return Source(draw, np.where(unshuffled, costs, shuffled.costs), widths, shuffled.observed_prints)
 
 
 def _bitmap_costs(rows: Ints) -> Floats:
@@ -134,12 +121,12 @@ class _MedianNull(_SortedNull):
         kernel = labels.weighted_median_differences if self._weighted else labels.median_differences
         return kernel(arranged, self.slots, units, *self._rows)
 
-    def _direct(self) -> _Direct:
+    def _samplers(self) -> _Samplers:
         design = self.design
         units = self._sorted, design.rows.offsets, design.treated_rows
         size = design.rows.sizes
         halvings = np.log2((size / _LONGEST_STRETCH).clip(1))
-        return _Direct(
+        return _Samplers(
             of_masks=lambda masks, batch: medians.of_masks(masks, *units, batch),
             long=lambda batch: medians.by_halving(*units, design.keys, batch, _LONGEST_STRETCH),
             long_costs=_bitmap_costs(size.clip(0, _LONGEST_STRETCH)) + NS.median_halving * halvings,
@@ -153,10 +140,10 @@ class _DistanceNull(_SortedNull):
         kernel = labels.weighted_largest_gaps if self._weighted else labels.largest_gaps
         return kernel(arranged, self.slots, units, *self._rows)
 
-    def _direct(self) -> _Direct:
+    def _samplers(self) -> _Samplers:
         design = self.design
         units = gaps.run_ends(self._sorted, design.rows.offsets), design.rows.offsets, design.treated_rows
-        return _Direct(
+        return _Samplers(
             of_masks=lambda masks, batch: gaps.of_masks(masks, *units, batch),
             long=lambda batch: gaps.by_bitmaps(*units, design.keys, batch),
             long_costs=_bitmap_costs(design.rows.sizes) + NS.largest_gap_row * design.rows.sizes,
