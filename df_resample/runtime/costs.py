@@ -35,7 +35,8 @@ class NS:
     direct_quantile_replicate = 150.0  # a quantile drawn without its resample
     tabled_quantile_replicate = 5.0  # the same from a table
     trimmed_replicate = 200.0  # the two ends of a trimmed mean, and its core's share
-    trimmed_edge_draw = 1.5  # a kept draw outside the core
+    trimmed_edge_draw = 2.5  # a kept draw outside the core
+    trimmed_squared_draw = 1.5  # one inside it, where the variance is needed
     window_setup_row = 15.0  # a row placed under, in or over its unit's window
     window_cell = 8.0  # a cell of a replicate
     window_pools = 90.0  # the shares of that cell's two pools

@@ -15,7 +15,8 @@ from df_resample.boot.statistics.catalogue import Statistic
 from df_resample.boot.statistics.estimator import Sampling
 from df_resample.core.design import Design
 from df_resample.frames.rows import Rows
-from df_resample.kernels.layout import Batch
+from df_resample.kernels.draws import drawn_rows
+from df_resample.kernels.layout import Batch, Cells
 from df_resample.kernels.statistics.order_statistics import Rule
 from df_resample.runtime.scheduler import Runner
 
@@ -94,7 +95,10 @@ def test_trimmed_means(monkeypatch, least_core, trim, x, size):
     assert_follows(replicates(estimator("trimmed_mean", trim, x, size))[:, 0].round(7), law(every))
 
 
-def test_variances_of_trimmed_means():
+@pytest.mark.parametrize("least_core", [1, 256])
+def test_variances_of_trimmed_means(monkeypatch, least_core):
+    monkeypatch.setattr(order_sampling, "LEAST_CORE", least_core)
+    monkeypatch.setattr(order_sampling, "REACH", 0.01)
     x = [0, 1, 3, 9, 27, 81]
     every = np.sort(np.array(list(product(x, repeat=6)), float))
     variances = every.clip(every[:, [1]], every[:, [4]]).var(axis=1) * 6 / (4 * 3)
@@ -174,12 +178,21 @@ def test_digits_ignore_pieces_and_other_units(name, size, has_strata):
     assert (mixed[5:65] == replicates(alone, 60)).all()
 
 
-@pytest.mark.parametrize(("size", "draws"), [(2, 59), (3, 37), (5, 25), (6, 2)])
+@pytest.mark.parametrize(("size", "draws"), [(5, 25), (7, 31), (6, 2), (3, 32), (2, 33), (3, 513), (3, 545)])
 def test_listed_rows_are_independent_across_words(size, draws):
-    slots, _ = estimator("quantile", HALF, np.arange(size), draws).sampling.draw_slots(piece(M))
-    rows = slots.reshape(M, draws)
+    slots, _ = estimator("quantile", HALF, np.arange(size), draws).sampling.draw_slots(piece(5000))
+    rows = slots.reshape(-1, draws)
     for a, b in (0, 1), (-2, -1), (0, -1):
         assert_follows(rows[:, a] * size + rows[:, b], dict.fromkeys(range(size**2), 1 / size**2))
+
+
+@pytest.mark.parametrize("size", [3 << 30, 3 << 31])
+def test_listed_rows_of_huge_cells(size):
+    """Half words would give every third row twice its due, unless the unfair ones were drawn again."""
+    zero, rows = np.zeros(1, np.int64), np.empty(M, np.int64)
+    cells = Cells(np.array([0, 1]), np.array([0, size]), np.array([M]), zero, zero.astype(np.uint64))
+    drawn_rows.with_replacement(cells, piece(1), rows)
+    assert_follows(rows % 3 * 3 + rows // (size // 3), dict.fromkeys(range(9), 1 / 9))
 
 
 def test_the_bootknife_shuns_one_row():

@@ -74,7 +74,7 @@ def plain_quantiles(sampling: Sampling, x: Floats, rule: Rule) -> Source:
 
 
 def plain_trimmed_means(sampling: Sampling, x: Floats, rule: Rule, m: int) -> Source:
-    """The same for trimmed means. A variance needs the squares of the draws too, so it does without cores."""
+    """The same for trimmed means."""
     cells = sampling.cells
     sizes, tops, draws = sizes_of(cells.offsets), cells.offsets[:-1], cells.draws.clip(1)
     kept = draws - 2 * (draws * rule.numerator // rule.denominator)
@@ -82,12 +82,14 @@ def plain_trimmed_means(sampling: Sampling, x: Floats, rule: Rule, m: int) -> So
     margins = np.ceil(sizes * (trim + REACH * (np.sqrt(trim * (1 - trim) / draws) + 1 / draws))).astype(
         np.int64
     )
-    has_core = (sizes - 2 * margins >= LEAST_CORE) & (not sampling.studentized)
+    has_core = sizes - 2 * margins >= LEAST_CORE
     margins = np.where(has_core, margins, sizes)
     core_sizes = np.where(has_core, sizes - 2 * margins, 0)
     core_draws = (draws * (core_sizes / sizes.clip(1))).astype(np.int64)
     costs = NS.trimmed_replicate + NS.trimmed_edge_draw * (kept - core_draws).clip(0)
-    if has_core.any():
+    if sampling.studentized:
+        costs += NS.trimmed_squared_draw * core_draws
+    elif has_core.any():
         keys = derive(cells.keys, np.ones(len(sizes), np.uint64))
         cores = cells._replace(offsets=offsets_of(core_sizes), draws=core_draws.clip(1), keys=keys)
         middles = x[np.where(has_core, tops + sizes // 2, 0)]
@@ -98,11 +100,11 @@ def plain_trimmed_means(sampling: Sampling, x: Floats, rule: Rule, m: int) -> So
     width = 2 if sampling.studentized else 1
 
     def draw(batch: Batch) -> Floats:
-        out, shares = np.empty((batch.size, 2)), np.empty(batch.size, np.int64)
+        out, shares = np.empty((batch.size, width)), np.empty(batch.size, np.int64)
         trimmed.around_cores(x, rule, cells, margins, batch, out, shares)
         if shares.any():
             out[:, 0] += sums(batch._replace(shares=shares)) / batch.spread(kept)
-        return out[:, :width]
+        return out
 
     return Source(draw, costs, np.full(len(costs), 3))
 

@@ -7,6 +7,7 @@ between them are independent and uniform on that stretch. Fast: the trimmed draw
 
 import numpy as np
 
+from ..draws.drawn_rows import PICKS, pick
 from ..jit import Floats, Ints, kernel
 from ..layout import Batch, Cells, cell_key
 from ..random.generator import below, word_at
@@ -23,8 +24,10 @@ def around_cores(
 ) -> None:
     """A unit's core is its rows less a margin at each end. `shares` gets the draws left for it to make.
 
-    `out` gets the mean, with the unit's middle value for those draws; and the variance, if there are none.
+    `out` gets the mean, with the unit's middle value for those draws. If it has a second column, for the
+    variance, then the core's draws are made here, as their squares are needed too.
     """
+    picks, has_variance = np.empty(PICKS, np.uint64), out.shape[1] > 1
     for piece, unit in enumerate(batch.units):
         top, size, n = cells.offsets[unit], cells.offsets[unit + 1] - cells.offsets[unit], cells.draws[unit]
         key, start, shift = cell_key(cells, unit, unit), batch.offsets[piece], 0
@@ -48,8 +51,17 @@ def around_cores(
                 value = x[np.uint64(top + (point >> shift))] - low
                 excess += value
                 squares += value * value
+            while has_variance and share > 0:
+                count = min(share, PICKS)
+                state = pick(np.uint64(core >> shift), count, state, picks)
+                for i in range(count):
+                    value = x[np.uint64(top + (core_top >> shift)) + picks[i]] - low
+                    excess += value
+                    squares += value * value
+                share -= count
             if share:
                 excess += share * (x[top + size // 2] - low)
             shares[at] = share
             out[at, 0] = low + excess / kept
-            out[at, 1] = trimmed_variance(excess, squares, high - low, float(first), float(n))
+            if has_variance:
+                out[at, 1] = trimmed_variance(excess, squares, high - low, float(first), float(n))

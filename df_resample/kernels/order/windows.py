@@ -13,11 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..draws.drawn_rows import digits_for
-from ..intrinsics import high_product
-from ..jit import Array, Floats, Ints, Word, inline, kernel
+from ..draws.drawn_rows import PICKS, pick
+from ..jit import Array, Floats, Ints, Word, Words, kernel
 from ..layout import Batch, Cells, cell_key
-from ..random.generator import fair_word, word_at
+from ..random.generator import word_at
 from ..random.variates import binomial
 from ..statistics.order_statistics import Rule, Sorted, of_counts, probes
 
@@ -97,19 +96,17 @@ def arrange(values: Sorted, edges: Ints, cells: Cells, fewest: int) -> Windows:
     return Windows(Sorted(values.x, values.weights, slots, values.offsets), edges, pools, weights)
 
 
-@inline
-def _count_draws(counts: Array, top: int, size: int, n: int, state: Word) -> Word:
+@kernel
+def _count_draws(counts: Array, top: int, size: int, n: int, state: Word, picks: Words) -> Word:
     """Set `counts[top : top + size]` to those of n draws."""
     start, base = np.uint64(top), np.uint64(size)
     for slot in range(start, start + base):
         counts[slot] = 0
-    digits, span = digits_for(base, n)
     while n > 0:
-        word, state = fair_word(state, span)
-        for _ in range(min(digits, n)):
-            counts[start + high_product(word, base)] += 1
-            word *= base
-        n -= digits
+        state = pick(base, min(n, PICKS), state, picks)
+        for i in range(min(n, PICKS)):
+            counts[start + picks[i]] += 1
+        n -= PICKS
     return state
 
 
@@ -117,6 +114,7 @@ def _count_draws(counts: Array, top: int, size: int, n: int, state: Word) -> Wor
 def sampled(windows: Windows, rule: Rule, cells: Cells, batch: Batch, out: Floats) -> None:
     """The statistic and its variance. A trimmed mean's window must be its whole unit."""
     values, edges, pools, weights = windows
+    picks = np.empty(PICKS, np.uint64)
     for piece, unit in enumerate(batch.units):
         first_cell, cell_count = cells.bounds[unit], cells.bounds[unit + 1] - cells.bounds[unit]
         base, start = cells.offsets[first_cell], batch.offsets[piece]
@@ -138,7 +136,7 @@ def sampled(windows: Windows, rule: Rule, cells: Cells, batch: Batch, out: Float
                     total += (lower + upper) * weights[top, 2]
                 shares[c, 0], shares[c, 1] = lower, upper
                 states[c] = _count_draws(
-                    counts, loose_top - base, loose_end - loose_top, n - lower - upper, state
+                    counts, loose_top - base, loose_end - loose_top, n - lower - upper, state, picks
                 )
                 for slot in range(np.uint64(loose_top), np.uint64(loose_end)):
                     times = counts[slot - np.uint64(base)]
@@ -155,6 +153,6 @@ def sampled(windows: Windows, rule: Rule, cells: Cells, batch: Batch, out: Float
                 for c in range(cell_count):
                     cell = first_cell + c
                     top, upper_top = cells.offsets[cell], cells.offsets[cell + 1] - pools[cell, 1]
-                    state = _count_draws(counts, top - base, pools[cell, 0], shares[c, 0], states[c])
-                    _count_draws(counts, upper_top - base, pools[cell, 1], shares[c, 1], state)
+                    state = _count_draws(counts, top - base, pools[cell, 0], shares[c, 0], states[c], picks)
+                    _count_draws(counts, upper_top - base, pools[cell, 1], shares[c, 1], state, picks)
             out[at, 0], out[at, 1] = of_counts(values, low, high, under, counts, rule, total)
