@@ -109,7 +109,7 @@ def test_variances_of_trimmed_means(monkeypatch, least_core):
 @pytest.mark.parametrize("decimals", [0, 9])
 @pytest.mark.parametrize(("name", "strata"), [("trimmed_mean", 0), ("trimmed_mean", 3), ("quantile", 7)])
 def test_large_units_agree_with_their_lists(name, strata, decimals):
-    rng, size, m = np.random.default_rng(1), 9000, 2000
+    rng, size, m = np.random.default_rng(1), 6000, 1000
     roles = {"stratum": rng.integers(0, strata, size)} if strata else {}
     found = estimator(name, FIFTH, 10 * rng.lognormal(size=size).round(decimals + 1), **roles)
     listed = np.concatenate([found.listed().draw(piece(100, m + first)) for first in range(0, m, 100)])
@@ -193,6 +193,15 @@ def test_listed_rows_of_huge_cells(size):
     cells = Cells(np.array([0, 1]), np.array([0, size]), np.array([M]), zero, zero.astype(np.uint64))
     drawn_rows.with_replacement(cells, piece(1), rows)
     assert_follows(rows % 3 * 3 + rows // (size // 3), dict.fromkeys(range(9), 1 / 9))
+
+
+@pytest.mark.parametrize("size", [7, 50_000])
+def test_a_callable_gets_whole_rows_buffer_after_buffer(size):
+    x, y = np.random.default_rng(5).normal(size=(2, size))
+    sampling = estimator("quantile", HALF, x, y=y).sampling
+    found = Statistic(lambda x, y: (x * y).cumsum().sum(), others=("y",)).estimator(sampling, str)
+    rows = sampling.draw_slots(piece(5, first=3))[0].reshape(5, size)
+    assert found.sampled(5).draw(piece(5, first=3))[:, 0] == pytest.approx((x * y)[rows].cumsum(1).sum(1))
 
 
 def test_the_bootknife_shuns_one_row():

@@ -12,11 +12,13 @@ from ...kernels.jit import Floats, Ints, readonly
 from ...kernels.layout import Batch, offsets_of, runs_of, sizes_of
 from ...kernels.segments import ranges
 from ...runtime.costs import NS
+from ...runtime.limits import require_memory
 from ...runtime.pieces import Source
 from ...runtime.scheduler import BUFFER
 from .estimator import Estimator, Sampling
 
 MOST_LEFT_OUT = 2000  # of a cell, one at a time; a larger cell's slots are left out in this many random sets
+_BYTES_PER_VALUE = 24.0  # a float, and two working copies of it
 
 
 class _Sets(NamedTuple):
@@ -44,35 +46,45 @@ class CustomEstimator(Estimator):
     def evaluate(self, units: Ints, slots: Ints, ends: Ints) -> Floats:
         rows, row_ends = self._rows_of(slots, ends)
         data = np.concatenate([column[rows] for column in self.columns])
-        return self._of_values(units, data, row_ends)
-
-    def _of_values(self, units: Ints, data: Floats, row_ends: Ints) -> Floats:
-        """`data` holds one column after another, and each holds the resamples end to end."""
-        edges = row_ends[:, None] + row_ends[-1] * np.arange(len(self.columns))  # in `data`, for each column
+        edges = row_ends[:, None] + len(rows) * np.arange(len(self.columns))  # in `data`, for each column
         out = np.full(len(units), np.nan)
         filled = np.flatnonzero(sizes_of(row_ends))
         if len(filled):
-            for top, end in pairwise(runs_of(units[filled]).tolist()):
-                of_one_unit = filled[top:end]
+            for of_one_unit in np.split(filled, runs_of(units[filled])[1:-1]):
                 unit = units[of_one_unit[0]]
                 out[of_one_unit] = self.statistic(unit, data, edges[of_one_unit], edges[of_one_unit + 1])
         return out[:, None]
 
+    def _fill_piece(self, unit: int, first: int, out: Floats) -> None:
+        """Replicates from number `first` on, as many at a time as fit the buffer."""
+        cells, draws, columns = self.sampling.cells, int(self.sampling.draws[unit]), len(self.columns)
+        step = min(max(BUFFER // (draws * columns), 1), len(out))
+        starts = draws * (np.arange(step)[:, None] + step * np.arange(columns))
+        stops, units = starts + draws, np.array([unit])
+        for at in range(0, len(out), step):
+            self.runner.checkpoint()
+            count = min(step, len(out) - at)
+            batch = Batch(units, np.array([first + at]), np.array([0, count]))
+            data = np.empty((columns, step * draws))  # anew, since the statistic may keep its arguments
+            for j, column in enumerate(self.columns):
+                drawn_rows.values_with_replacement(column, cells, batch, data[j])
+            out[at : at + count] = self.statistic(unit, data.ravel(), starts[:count], stops[:count])
+
     def unlisted(self) -> Source | None:
         if self.design.slots is not None:
             return None
-        cells, draws = self.sampling.cells, self.sampling.draws
+        draws = self.sampling.draws
+        require_memory(_BYTES_PER_VALUE * draws.max(initial=0), "One resample", "Lower sample_size.")
 
         def draw(batch: Batch) -> Floats:
-            units = batch.owners
-            ends = offsets_of(draws[units])
-            data = np.empty((len(self.columns), ends[-1]))
-            for column, drawn in zip(self.columns, data):
-                drawn_rows.values_with_replacement(column, cells, batch, drawn)
-            return self._of_values(units, data.ravel(), ends)
+            out = np.full(batch.size, np.nan)
+            for unit, first, (top, end) in zip(batch.units, batch.first, pairwise(batch.offsets)):
+                if draws[unit] and end > top:
+                    self._fill_piece(unit, first, out[top:end])
+            return out[:, None]
 
         costs = self.costs(draws) + NS.list_drawn_slot * draws * len(self.columns)
-        return Source(draw, costs, np.maximum(draws, self.width))
+        return Source(draw, costs, np.ones(len(draws), np.int64))
 
     def estimate(self) -> Floats:
         return self.of_all_slots(self.evaluate)

@@ -30,10 +30,13 @@ class OrderEstimator(Estimator):
         self.level = level.limit_denominator(MOST_DENOMINATOR)
         self.rule = Rule(self.level.numerator, self.level.denominator, trims)
         rows = self.design.rows
-        self.sorted = self.runner.segments(
-            lambda ends, _: sorted_within(rows.x, ends), rows.offsets, NS.sort_row
-        )
         self.is_plain = not rows.has_strata and not rows.has_clusters  # any row may stand for any other
+        if self.is_plain:
+            self.sorted = self.runner.segments(
+                lambda ends, _: sorted_within(rows.x, ends), rows.offsets, NS.sort_row
+            )
+        else:
+            self.sorted = rows.x[self._order]
 
     @cached_property
     def _order(self) -> Ints:
