@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks bench validate clean
+.PHONY: demo test lint notebooks bench bench-warm validate clean
 
 demo: $(VENV)/.has-base
 	$(BIN)/python examples/main_job.py
@@ -23,6 +23,9 @@ validate: $(VENV)/.has-base
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(ONLY)
+
+bench-warm: $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks --warm $(ONLY)
 
 clean:
 	find df_resample -name __pycache__ -prune -exec rm -r {} +

@@ -1,28 +1,34 @@
-"""The README's chart: how many times faster than the fastest peer."""
+"""The README's chart: our speed over that of the best peer, for every row that has one."""
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from .harness import times
 
-_LEFT_OUT = ("0/1",)  # thousands of times faster, but only on such data
 
-
-def draw(results: list[dict], path) -> None:
-    raced = [each for each in results if each["peers"] and not any(word in each["job"] for word in _LEFT_OUT)]
-    fastest = [min(each["peers"].items(), key=lambda peer: peer[1]) for each in raced]
-    ratios = [seconds / each["seconds"] for each, (_, seconds) in zip(raced, fastest)]
-    figure = Figure(figsize=(8.5, 0.9 + 0.23 * len(raced)), layout="constrained")
+def draw(rows: list[dict], path) -> None:
+    rows = sorted(rows, key=lambda each: -each["native"])
+    ratios = [each["native"] for each in rows]
+    figure = Figure(figsize=(9, 1 + 0.21 * len(rows)), layout="constrained")
     ax = figure.subplots()
-    ax.barh([each["job"] for each in raced], [ratio - 1 for ratio in ratios], left=1, log=True)
-    for at, (ratio, (name, _)) in enumerate(zip(ratios, fastest)):
-        ax.text(1.08 * max(ratio, 1), at, f"{times(ratio)} {name.rstrip('*')}", va="center", fontsize=8)
-    ax.xaxis.set_major_formatter("{x:,.0f}×")
+    colours = ["tab:blue" if ratio >= 1 else "tab:red" for ratio in ratios]
+    ax.barh([each["job"] for each in rows], [ratio - 1 for ratio in ratios], left=1, color=colours)
+    held = [(each["avx2"], at) for at, each in enumerate(rows) if each["avx2"]]
+    if held:
+        ax.scatter(*zip(*held), marker="|", color="black", label="with Numba held to AVX2", zorder=3)
+        ax.legend(loc="lower right", fontsize=8, frameon=False)
+    for at, each in enumerate(rows):
+        end = max(each["native"], each["avx2"] or 1, 1)
+        ax.text(1.1 * end, at, f"{times(each['native'])} {each['peer']}", va="center", fontsize=8)
+    ax.axvline(1, color="black", linewidth=0.6)
+    every = [1, *ratios, *(ratio for ratio, _ in held)]
     ax.set(
-        xlim=(min(1, *ratios), 12 * max(ratios)),
-        xlabel="times faster than the fastest peer",
-        ylim=(len(raced) - 0.4, -0.6),
+        xscale="log",
+        xlim=(0.8 * min(every), 25 * max(every)),
+        xlabel="the best peer's time over ours",
+        ylim=(len(rows) - 0.4, -0.6),
     )
+    ax.xaxis.set_major_formatter("{x:,g}×")
     ax.tick_params(labelsize=8)
     ax.spines[["top", "right"]].set_visible(False)
     with rc_context({"savefig.dpi": 110}):

@@ -1,53 +1,63 @@
-"""Timing a job beside its peers, and printing the result as Markdown."""
+"""Timing, tables in Markdown, and child processes."""
 
 import json
 import os
-import shutil
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from importlib.util import find_spec
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-RESULTS: list[dict] = []
+ROOT = Path(__file__).parents[1]
+MODE = "DF_RESAMPLE_BENCHMARK_MODE"  # an environment variable, so that child processes inherit it
+QUICK = "quick" in os.environ.get(MODE, "")  # small data, and the peers' answers are checked
+WARM = "warm" in os.environ.get(MODE, "")  # only our calls, to compile them
+AVX2 = {
+    "NUMBA_CPU_NAME": "haswell",
+    "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2,+lzcnt,+popcnt,+sse4.1,+sse4.2,+ssse3,+sse3,+f16c,+movbe,+cx16",
+}
+
+_CHILD = """
+import json, time
+out = {{}}
+def peak(): return 1024 * int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])
+def reset_peak(): open('/proc/self/clear_refs', 'w').write('5')
+{code}
+print(json.dumps(out))
+"""
 
 
-@dataclass(frozen=True)
-class Peer:
-    name: str
-    run: Callable[[], object]
-    scale: float = 1  # `run` does this fraction of the job, inverted
-    needs: str | None = None  # a Python module, or "R:" and an R package
-    self_timed: bool = False  # `run` returns its own seconds
+@dataclass
+class Record:
+    """What a suite has found."""
 
-    @property
-    def available(self) -> bool:
-        if self.needs and self.needs.startswith("R:"):
-            probe = ["Rscript", "-e", f"library({self.needs[2:]})"]
-            return (
-                bool(shutil.which("Rscript")) and subprocess.run(probe, capture_output=True).returncode == 0
-            )
-        return self.needs is None or find_spec(self.needs) is not None
-
-    def seconds(self) -> float:
-        return self.scale * (self.run() if self.self_timed else best_time(self.run, 3))
+    table: list[str] = field(default_factory=list)
+    ratios: list[dict] = field(default_factory=list)  # for each row with a peer: job, peer, native, avx2
+    faults: list[str] = field(default_factory=list)
 
 
-def best_time(run: Callable[[], object], repeats: int = 7, budget: float = 4.0) -> float:
-    """The best of some warm runs, as many as fit in the budget. A run over 30 s is not repeated."""
+RECORD = Record()
+
+
+def sized(full: int, quick: int | None = None) -> int:
+    if not QUICK:
+        return full
+    return full // 50 if quick is None else quick
+
+
+def best_time(run: Callable[[], object], most: int = 9, budget: float = 0.6, least: int = 2) -> float:
+    """The best of as many runs as fit in the budget. The first may load kernels, so two are the default."""
+    if QUICK or WARM:
+        least = most = 1
     taken = []
-    while len(taken) <= repeats and (len(taken) < 2 or sum(taken[1:]) < budget):
+    while len(taken) < least or (len(taken) < most and sum(taken[least - 1 :]) < budget):
         began = time.perf_counter()
         run()
         taken.append(time.perf_counter() - began)
-        if taken[0] > 30:
-            break
     return min(taken)
 
 
@@ -56,84 +66,44 @@ def show(seconds: float) -> str:
 
 
 def times(ratio: float) -> str:
+    if ratio < 1:
+        return f"{ratio:.2g}×"
     return f"{ratio:,.{1 if ratio < 100 else 0}f}×"
 
 
 def heading(title: str, *columns: str) -> None:
-    columns = columns or (
-        "Job",
-        "df_resample",
-        "Peers (* timed on a part, and scaled)",
-        "Ratio",
-        "Target",
-        "Floor",
-    )
-    print(f"\n### {title}\n\n| {' | '.join(columns)} |\n|{' --- |' * len(columns)}", flush=True)
+    if not WARM:
+        print(f"\n### {title}\n")
+    row(*columns)
+    row(*["---"] * len(columns))
 
 
 def row(*cells: object) -> None:
-    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+    if not WARM:
+        RECORD.table.append(f"| {' | '.join(map(str, cells))} |")
+        print(RECORD.table[-1], flush=True)
 
 
-def beside(seconds: float, floor: float | None) -> str:
-    return (
-        "" if floor is None else f"{show(floor)} ({seconds / floor:,.{2 if seconds < 10 * floor else 0}f}×)"
-    )
+def fault(message: str) -> None:
+    RECORD.faults.append(message)
+    print(message, file=sys.stderr, flush=True)
 
 
-def race(
-    job: str, ours: Callable[[], object], peers: list[Peer], target: str, floor: float | None = None
-) -> float:
-    """Print one row: our time, each peer's, and the fastest peer's over ours. Returns our time."""
-    mine = best_time(ours)
-    theirs = sorted((peer.seconds(), peer.name + "*" * (peer.scale != 1)) for peer in peers if peer.available)
-    ratio = theirs[0][0] / mine if theirs else None
-    listed = "; ".join(f"{name} {show(seconds)}" for seconds, name in theirs)
-    row(
-        job,
-        show(mine),
-        listed or "none",
-        times(ratio) if ratio else "",
-        target,
-        beside(mine, floor),
-    )
-    RESULTS.append({"job": job, "seconds": mine, "peers": {name: seconds for seconds, name in theirs}})
-    return mine
-
-
-def r_seconds(package: str, frame: pl.DataFrame, call: str) -> float:
-    """Seconds that R takes over `call`, with the frame loaded as `d`."""
-    with tempfile.TemporaryDirectory() as folder:
-        frame.write_csv(Path(folder) / "d.csv")
-        script = (
-            f"suppressMessages(library({package})); d <- read.csv('d.csv', stringsAsFactors = TRUE); "
-            f"cat('\\n', system.time({call})[['elapsed']])"
-        )
-        done = subprocess.run(
-            ["Rscript", "-e", script], cwd=folder, capture_output=True, text=True, check=True
-        )
-    return float(done.stdout.split()[-1])
-
-
-def in_new_process(code: str, **env: str) -> dict:
+def in_new_process(code: str, folder: Path = ROOT, **env: str) -> dict:
     """Run code that fills a dict `out`. It can call `peak()` for the process's peak memory in bytes."""
-    script = (
-        "import json, time\nout = {}\n"
-        "def peak(): return 1024 * int(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])\n"
-        "def reset_peak(): open('/proc/self/clear_refs', 'w').write('5')\n"
-        f"{code}\nprint(json.dumps(out))"
-    )
-    done = subprocess.run(
-        [sys.executable, "-c", script], stdout=subprocess.PIPE, check=True, env=os.environ | env
-    )
+    command = [sys.executable, "-c", _CHILD.format(code=code)]
+    done = subprocess.run(command, stdout=subprocess.PIPE, check=True, cwd=folder, env=os.environ | env)
     return json.loads(done.stdout.splitlines()[-1])
 
 
 def grid(groups: int, rows: int, seed: int = 0) -> pl.DataFrame:
-    """Groups `g` of skewed values `x` and `y`, in two equal arms."""
+    """Groups `g` of skewed values `x` and `y`, in two equal arms. One group has no `g`."""
     rng = np.random.default_rng(seed)
     x = rng.lognormal(size=groups * rows)
     arm = pl.Series(["C", "T"]).gather(np.arange(len(x)) % 2)
-    return pl.DataFrame(
-        {"g": np.repeat(np.arange(groups), rows), "arm": arm, "x": x, "y": x + rng.lognormal(size=len(x))}
-    )
+    df = pl.DataFrame({"arm": arm, "x": x, "y": x + rng.lognormal(size=len(x))})
+    return df if groups == 1 else df.with_columns(g=np.repeat(np.arange(groups), rows))
+
+
+def keys(df: pl.DataFrame) -> list[str] | None:
+    return [name for name in ("g", "geography", "segment") if name in df.columns] or None

@@ -7,7 +7,7 @@ import polars as pl
 
 import df_resample
 
-from .harness import best_time, heading, row, show
+from .harness import WARM, best_time, heading, row, show, sized
 from .main_job import BY
 from .peers import RNG
 
@@ -77,7 +77,8 @@ def _test(sums, df):
 
 
 def _compare(size, strata, n, m, replace):
-    df = df_resample.datasets.pricing(size, geographies=strata // 2, segments=2)
+    df = df_resample.datasets.pricing(sized(size, 4000), geographies=strata // 2, segments=2)
+    m = sized(m)
 
     def macro(seed):
         if replace:
@@ -89,9 +90,12 @@ def _compare(size, strata, n, m, replace):
         return _bootstrap(sums, n) if replace else _test(sums, df)
 
     ours = best_time(lambda: macro(None))
-    others = [best_time(lambda: macro(1), 2)]
+    others = [best_time(lambda: macro(1), 3)]
+    if WARM:
+        rival(select_then_summarise)  # which calls our `samples`
+        return
     others += [
-        best_time(lambda draw=draw: rival(draw), 2)
+        best_time(lambda draw=draw: rival(draw), 3, budget=0.3, least=1)
         for draw in (select_then_summarise, direct_access, output_sort_merge, hash_join)
     ]
     case = f"{'OPDY' if replace else 'OPDN'}, {strata} × {size:,}, n = {n:,}, m = {m:,}"
@@ -102,7 +106,7 @@ def run():
     warnings.simplefilter("ignore", df_resample.ResampleWarning)  # the replay names the macro's miscounts
     rivals = ("Seeded replay", "Select, summarise", "Direct access", "Output, sort, merge", "Hash join")
     heading("The papers' algorithms, as multiples of the unseeded macro's time", "Job", "Macro", *rivals)
-    for size, strata, n, m in (10_000, 2, 500, 500), (100_000, 6, 1000, 1000), (1_000_000, 6, 2000, 2000):
+    for size, strata, n, m in (10_000, 2, 500, 500), (100_000, 6, 1000, 1000), (1_000_000, 2, 2000, 2000):
         _compare(size, strata, n, m, True)
-    for size, strata, m in (10_000, 2, 500), (100_000, 6, 1000), (1_000_000, 6, 2000):
+    for size, strata, m in (10_000, 2, 500), (100_000, 6, 1000), (1_000_000, 2, 2000):
         _compare(size, strata, 1000, m, False)

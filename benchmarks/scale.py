@@ -1,4 +1,4 @@
-"""One pass over a Parquet data set of 300 million rows, half of them in one stratum."""
+"""One pass over a Parquet data set of 100 million rows, half of them in one stratum."""
 
 import shutil
 import sys
@@ -9,28 +9,26 @@ import polars as pl
 
 import df_resample
 
-from .harness import heading, in_new_process, row, show
+from .harness import heading, in_new_process, row, show, sized
 
-ROWS_PER_FILE, FILES, DISK = 5_000_000, 60, 4e9
+ROWS_PER_FILE, FILES, DISK = sized(5_000_000), 20, 2e9
 
 _MEASURED = """
 import polars as pl
+from benchmarks.harness import best_time
 from benchmarks.main_job import BY, paper_bootstrap, paper_test
 def plain(df, **_): return df.group_by(BY).agg(pl.col("price").mean())
-source, times = pl.scan_parquet({folder!r}), []
+source = pl.scan_parquet({folder!r})
 {call}(source.head(3_000_000), method="one_pass").collect()
-for _ in range(2):
-    began = time.perf_counter()
-    {call}(source, method="one_pass").collect(engine="streaming")
-    times.append(time.perf_counter() - began)
-out.update(seconds=min(times), bytes=peak())
+run = lambda: {call}(source, method="one_pass").collect(engine="streaming")
+out.update(seconds=best_time(run, 2, budget=2, least=1), bytes=peak())
 """
 
 
 def _write(folder: Path) -> None:
-    """One stratum has 30 files and ten others 3 each. Each stratum has about 1,000 treated rows."""
+    """One stratum has ten files and ten others one each. Each stratum has about 1,000 treated rows."""
     for at in range(FILES):
-        stratum, files = (0, 30) if at < 30 else (at // 3 - 9, 3)
+        stratum, files = (0, 10) if at < 10 else (at - 9, 1)
         one_in = ROWS_PER_FILE * files // 1000
         part = df_resample.datasets.pricing(ROWS_PER_FILE, geographies=1, segments=1, one_in=one_in, seed=at)
         part.with_columns(geography=pl.lit(f"geog{stratum}")).write_parquet(folder / f"{at:02}.parquet")
@@ -43,7 +41,7 @@ def run():
         )
         return
     heading(
-        "One pass over 300M rows of Parquet",
+        "One pass over 100M rows of Parquet",
         "Job",
         "Time",
         "Against the plain mean",
