@@ -43,7 +43,7 @@ def races():
         "11 + 11 continuous, welch_t", grid(1, sized(22, 14)), "300×", scipy, halves, statistic="welch_t"
     )
     coin = peers.coin("exact(algorithm = 'split-up')")
-    yield _race("16 + 16 continuous", grid(1, sized(32, 20)), "500×", coin, halves)
+    yield _race("16 + 16 continuous", grid(1, sized(32, 20)), "ahead of", coin, halves)
     yield _race("20 + 20 continuous", grid(1, sized(40, 24)), "", None, halves)
 
     df = grid(1, sized(400, 60)).with_columns(pl.col("x").round(1))

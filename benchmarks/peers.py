@@ -5,7 +5,7 @@ import subprocess
 import tempfile
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from statistics import NormalDist
 
@@ -118,12 +118,22 @@ def foostrap(part: Part = WHOLE, columns: str | list[str] = "x", **options) -> P
     return Peer("foostrap", [run], part, "foostrap", uses_numba=True)
 
 
+@cache
+def _skip_tsbootstraps_warm_up() -> None:
+    """It would compile every kernel that it has, for half a minute. Those in use compile before the timing."""
+    import tsbootstrap.block._compiled
+    import tsbootstrap.engines.var
+
+    getattr(tsbootstrap.rng, "_WARMUP_HOOKS", []).clear()
+
+
 def tsbootstrap(part: Part = WHOLE, columns: str | list[str] = "x", statistic="mean") -> Peer:
     """Its compiled kernels use all of Numba's threads. Groups go to its panel kernel in one call."""
 
     def run(df: pl.DataFrame, m: int) -> Interval:
         from tsbootstrap import IID, bootstrap_reduce, bootstrap_reduce_panel
 
+        _skip_tsbootstraps_warm_up()
         options = {"method": IID(), "statistic": statistic, "n_bootstraps": m, "backend": "compiled"}
         x = df[columns].to_numpy(writable=True)
         if not keys(df):
@@ -178,11 +188,11 @@ def rust_test(part: Part) -> Peer:
     return Peer("perm-test-rust", _each_group(work), part, "perm_test")
 
 
-def in_r(package: str, frame: pl.DataFrame, call: str) -> SelfTimed:
+def in_r(package: str, frame: pl.DataFrame, call: str, warm_up: str = "NULL") -> SelfTimed:
     """The time and the first value of `call`, with the frame loaded as `d`."""
     script = (
         f"suppressMessages(library({package})); d <- read.csv('d.csv', stringsAsFactors = TRUE); "
-        f"began <- Sys.time(); p <- {call}; taken <- difftime(Sys.time(), began, units = 'secs'); "
+        f"p <- {warm_up}; began <- Sys.time(); p <- {call}; taken <- difftime(Sys.time(), began, units = 'secs'); "
         "cat('\\n', as.numeric(taken), as.numeric(p[[1]]))"
     )
     with tempfile.TemporaryDirectory() as folder:
@@ -199,6 +209,9 @@ def coin(distribution: str, part: Part = WHOLE, test: str = "oneway_test") -> Pe
     def run(df: pl.DataFrame, m: int | None) -> SelfTimed:
         frame = df.select("arm", "x", g=pl.struct(keys(df)).rle_id() if keys(df) else 0)
         p_value = f"pvalue({test}(x ~ arm, data = part, distribution = {distribution.format(m=m)}))"
-        return in_r("coin", frame, f"lapply(split(d, d$g), function(part) {p_value})")
+        warm_up = (
+            f"pvalue({test}(x ~ arm, data = data.frame(x = 1:8, arm = gl(2, 4)), distribution = 'exact'))"
+        )
+        return in_r("coin", frame, f"lapply(split(d, d$g), function(part) {p_value})", warm_up)
 
     return Peer("coin", [run], part, "R:coin")

@@ -6,7 +6,7 @@ import subprocess
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from importlib.util import find_spec
+from importlib import import_module
 from typing import NamedTuple
 
 import numpy as np
@@ -135,7 +135,10 @@ class Race:
 @cache
 def _is_installed(needs: str) -> bool:
     if not needs.startswith("R:"):
-        return find_spec(needs) is not None
+        try:
+            return bool(import_module(needs))  # now, so that no timing includes it
+        except ImportError:
+            return False
     probe = ["Rscript", "-e", f"find.package('{needs[2:]}')"]
     return bool(shutil.which("Rscript")) and subprocess.run(probe, capture_output=True).returncode == 0
 

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import polars as pl
+from scipy.stats import trim_mean
 
 from . import peers, samplers
 from .harness import grid, sized
@@ -68,8 +69,6 @@ def _means(df):
 
 
 def _scipy_trimmed_mean(group):
-    from scipy.stats import trim_mean
-
     return samplers.in_a_loop(group, partial(trim_mean, proportiontocut=TRIM))
 
 
