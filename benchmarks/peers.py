@@ -183,7 +183,8 @@ def rust_test(part: Part) -> Peer:
     def work(group: pl.DataFrame, m: int) -> float:
         import perm_test
 
-        return perm_test.test(m, *(arm.tolist() for arm in arms(group)))[0]
+        one_tail, _ = perm_test.test(m, *(arm.tolist() for arm in arms(group)))
+        return 2 * min(one_tail, 1 - one_tail)
 
     return Peer("perm-test-rust", _each_group(work), part, "perm_test")
 
