@@ -85,6 +85,7 @@ def _span(phase):
 def _estimate(job, alone, trace):
     work, parallel = sum(trace.tasks), sum(map(_span, trace.phases.values()))
     serial = trace.seconds - work
+    alone = min(alone, trace.seconds)  # the traced run is on one thread too
     row(
         job,
         show(alone),
