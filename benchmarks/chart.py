@@ -16,7 +16,7 @@ def draw(rows: list[dict], path) -> None:
     held = [(each["avx2"], at) for at, each in enumerate(rows) if each["avx2"]]
     if held:
         ax.scatter(*zip(*held), marker="|", color="black", label="with Numba held to AVX2", zorder=3)
-        ax.legend(loc="lower right", fontsize=8, frameon=False)
+        figure.legend(loc="outside lower right", fontsize=8, frameon=False)
     for at, each in enumerate(rows):
         end = max(each["native"], each["avx2"] or 1, 1)
         ax.text(1.1 * end, at, f"{times(each['native'])} {each['peer']}", va="center", fontsize=8)
