@@ -10,13 +10,16 @@ from .samplers import arms
 from .statistics import correlation_of
 
 _TIE = 1e-9
+_RUN = 1 << 13
 _BINS = 1 << 18
 
 
-def _subset_sums(x):
+def _subset_sums(x, _):
+    """In order: a stable sort merges two sorted runs in one pass."""
     sums = np.zeros(1 << len(x))
     for at, value in enumerate(x):
         np.add(sums[: 1 << at], value, out=sums[1 << at : 2 << at])
+        sums[: 2 << at].sort(kind="stable")
     return sums
 
 
@@ -24,14 +27,19 @@ def _sums_by_size(x):
     by_size = [np.zeros(1)]
     for value in x:
         without, with_it = [*by_size, []], [[], *(sums + value for sums in by_size)]
-        by_size = [np.concatenate(both) for both in zip(without, with_it)]
+        by_size = [np.sort(np.concatenate(both), kind="stable") for both in zip(without, with_it)]
     return by_size
 
 
 def _pairs_at_most(left, right, limit):
-    left.sort()
-    right.sort()
-    return np.searchsorted(left, limit + _TIE - right[::-1], side="right").sum()
+    def count(at, _):
+        """A short run of sorted sums is sought in a short stretch of the other half."""
+        room = limit + _TIE - right[at : at + _RUN][::-1]
+        low, high = left.searchsorted(room[0]), left.searchsorted(room[-1], "right")
+        return low * len(room) + left[low:high].searchsorted(room, "right").sum()
+
+    threads = CORES if len(left) > IN_CACHE else 1
+    return sum(on_threads(count, range(0, len(right), _RUN), threads))
 
 
 def meeting_in_the_middle(df, _):
@@ -47,7 +55,7 @@ def meeting_in_the_middle(df, _):
 
 def signs_meeting_in_the_middle(df, _):
     x = df["x"].to_numpy()
-    left, right = map(_subset_sums, np.array_split(abs(x), 2))
+    left, right = on_threads(_subset_sums, np.array_split(abs(x), 2), min(CORES, 2))
     return min(2 * _pairs_at_most(left, right, min(x[x > 0].sum(), -x[x < 0].sum())) / 2 ** len(x), 1)
 
 
