@@ -19,6 +19,7 @@ from .methods.k_sample_test import k_sample_test
 from .methods.n_resamples_for import n_resamples_for
 from .methods.paired_test import paired_test
 from .methods.permutation_test import permutation_test
+from .methods.precompile import precompile
 from .methods.samples import samples
 
 __version__ = "0.1.0"
@@ -37,6 +38,7 @@ __all__ = [
     "paired_test",
     "permutation_test",
     "plot",
+    "precompile",
     "samples",
     "sas",
 ]

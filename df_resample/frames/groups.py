@@ -7,7 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.grouping.keys import CHUNK, count_codes, find_changes, recode, refine, scatter, scatter_runs
+from ..kernels.grouping.keys import (
+    CHUNK,
+    as_bits,
+    count_codes,
+    find_changes,
+    recode,
+    refine,
+    scatter,
+    scatter_runs,
+)
 from ..kernels.jit import Array, Ints, Words, readonly
 from ..kernels.layout import offsets_of, sizes_of
 from ..runtime.costs import NS
@@ -102,7 +111,7 @@ class Groups:
         if classes is None:
             out[:] = np.repeat(per_group[self._codes[at]], self._chunks[at].sizes)
         else:
-            recode(classes, per_group[self._codes[at]], out)
+            recode(classes, as_bits(per_group[self._codes[at]]), as_bits(out))
 
     def per_row(self, per_group: Array | None = None) -> Array:
         """Each input row's group number, or its group's entry in `per_group`."""
@@ -137,13 +146,14 @@ class Groups:
         column = readonly(column)
         if self._in_order:
             return column
-        out, numbers = np.empty_like(column), np.arange(self.count, dtype=np.uint32)
+        bits = as_bits(column)
+        out, numbers = np.empty_like(bits), np.arange(self.count, dtype=np.uint32)
 
         def work(lane: tuple[Ints, Ints]) -> None:
             codes, cursors = np.empty(CHUNK, np.uint32), lane[1].copy()
             for at in lane[0]:
                 self._runner.checkpoint()
-                part = column[self._chunks[at].start : self._chunks[at].stop]
+                part = bits[self._chunks[at].start : self._chunks[at].stop]
                 if self._chunks[at].classes is None:
                     scatter_runs(part, self._codes[at], self._chunks[at].sizes, cursors, out)
                 else:
@@ -151,7 +161,7 @@ class Groups:
                     scatter(part, codes[: len(part)], cursors, out)
 
         self._runner.run(work, self._lanes, NS.scatter_row * len(column) / len(self._lanes))
-        return readonly(out)
+        return readonly(out.view(column.dtype))
 
     def streams(self, seed: int) -> Words:
         hashes = [key_hashes(self.frame.arrow(name, self.first_rows)) for name in self.names]

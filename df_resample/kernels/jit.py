@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .disk_cache import keep_on_disk
+from .pipeline import HelperCompiler, Kernel, KernelCompiler
 
 Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float64]
@@ -37,23 +38,34 @@ def _checksum(path: Path) -> int:
     return total
 
 
+def _helper(function: F, **options: Any) -> Any:
+    options.update(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return numba.njit(pipeline_class=HelperCompiler, **options)(function)
+
+
 def _compile(function: F, **options: Any) -> F:
     # Numba keys its cache by a function's name and file, so it would miss a change to a helper in another file.
     function.__qualname__ += f"_{_checksum(Path(inspect.getfile(function))):08x}"
-    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    dispatcher = numba.njit(**options)(function)
+    entry = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    dispatcher = Kernel(function, targetoptions=options | entry, pipeline_class=KernelCompiler)
+    dispatcher.as_helper = _helper(function, **options)
     keep_on_disk(dispatcher)
     return cast(F, dispatcher)
 
 
 def kernel(function: F) -> F:
     """Compile on first use, release the GIL, and cache where that is possible."""
-    return _compile(function)
+    return _compile(function, _nrt=True)
+
+
+def loop(function: F) -> F:
+    """A kernel that neither makes nor returns an array. It counts no references, so it compiles sooner."""
+    return _compile(function, _nrt=False)
 
 
 def reducer(function: F) -> F:
     """A kernel whose float additions may be regrouped, so that its sums use vector instructions."""
-    return _compile(function, fastmath={"reassoc"})
+    return _compile(function, _nrt=True, fastmath={"reassoc"})
 
 
 def inline(function: F) -> F:
@@ -61,8 +73,7 @@ def inline(function: F) -> F:
 
     It may not allocate, which spares it the counting of references to its arrays.
     """
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
-    return cast(F, numba.njit(error_model="numpy", **options)(function))
+    return cast(F, _helper(function, forceinline=True, _nrt=False))
 
 
 def readonly(array: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import Array, Floats, Ints, Word, inline, kernel, reducer
+from .jit import Array, Floats, Ints, Word, inline, loop, readonly, reducer
 from .layout import sizes_of
 
 _PROBE = 31
@@ -34,43 +34,52 @@ def fold(operation: np.ufunc, x: Array, offsets: Ints, empty: float = 0) -> Arra
 
 
 def totals(x: Array, offsets: Ints) -> Array:
-    return count_flags(x.view(np.uint8), offsets) if x.dtype == bool else fold(np.add, x, offsets)
-
-
-@kernel
-def count_flags(flags: Array, offsets: Ints) -> Ints:
+    if x.dtype != bool:
+        return fold(np.add, x, offsets)
     out = np.empty(len(offsets) - 1, np.int64)
-    for s in range(len(out)):
-        part, count = flags[offsets[s] : offsets[s + 1]], 0
-        for i in range(len(part)):
-            count += part[i] != 0
-        out[s] = count
+    _count_flags(readonly(x.view(np.uint8)), offsets, out)
     return out
 
 
-@kernel
+@loop
+def _count_flags(flags: Array, offsets: Ints, out: Ints) -> None:
+    for s in range(len(out)):
+        count = 0
+        for i in range(np.uint64(offsets[s]), np.uint64(offsets[s + 1])):
+            count += flags[i] != 0
+        out[s] = count
+
+
 def flagged_totals(x: Ints, flags: Array, offsets: Ints) -> Ints:
     """Per segment: the sum of all elements, and of the flagged ones."""
     out = np.empty((len(offsets) - 1, 2), np.int64)
+    _flagged_totals(readonly(x), readonly(flags), offsets, out)
+    return out
+
+
+@loop
+def _flagged_totals(x: Ints, flags: Array, offsets: Ints, out: Ints) -> None:
     for s in range(len(out)):
-        part, marks = x[offsets[s] : offsets[s + 1]], flags[offsets[s] : offsets[s + 1]]
         whole = flagged = 0
-        for i in range(len(part)):
-            whole += part[i]
-            flagged += part[i] if marks[i] else 0
+        for i in range(np.uint64(offsets[s]), np.uint64(offsets[s + 1])):
+            whole += x[i]
+            flagged += x[i] if flags[i] else 0
         out[s, 0], out[s, 1] = whole, flagged
+
+
+def centred_totals(x: Floats, centres: Floats, offsets: Ints) -> Floats:
+    out = np.empty(len(offsets) - 1)
+    _centred_totals(readonly(x), readonly(centres), offsets, out)
     return out
 
 
 @reducer
-def centred_totals(x: Floats, centres: Floats, offsets: Ints) -> Floats:
-    out = np.empty(len(offsets) - 1)
+def _centred_totals(x: Floats, centres: Floats, offsets: Ints, out: Floats) -> None:
     for s in range(len(out)):
         part, total = x[offsets[s] : offsets[s + 1]], 0.0
         for i in range(len(part)):
             total += _difference(part[i], centres[s])
         out[s] = total
-    return out
 
 
 @inline
@@ -78,7 +87,7 @@ def _difference(a: float, b: float) -> float:
     return a - b  # compiled apart from its caller, whose regrouping must not undo the centring
 
 
-@kernel
+@loop
 def all_finite(x: Floats) -> bool:
     bad = 0
     for i in range(len(x)):
@@ -86,7 +95,7 @@ def all_finite(x: Floats) -> bool:
     return bad == 0
 
 
-@inline
+@loop
 def _middle(probe: Floats, count: Word) -> float:
     """The upper median of the first `count` values, by counting: no branch to mispredict."""
     for i in range(count):
@@ -99,16 +108,21 @@ def _middle(probe: Floats, count: Word) -> float:
     return 0.0
 
 
-@kernel
 def typical(x: Floats, offsets: Ints) -> Floats:
     """Per segment: a central value of the data, and the usual distance of other values from it.
 
     Both are medians of evenly spaced rows, so outliers do not move them.
     """
-    out, probe = np.empty((len(offsets) - 1, 2)), np.empty(_PROBE)
+    out = np.empty((len(offsets) - 1, 2))
+    _typical(readonly(x), offsets, np.empty(_PROBE), out)
+    return out
+
+
+@loop
+def _typical(x: Floats, offsets: Ints, probe: Floats, out: Floats) -> None:
     for s in range(len(out)):
         size = offsets[s + 1] - offsets[s]
-        count, apart = min(size, _PROBE), np.int64(0)
+        count, apart = size if size < _PROBE else _PROBE, np.int64(0)
         for i in range(count):
             probe[i] = x[offsets[s] + i * size // count]
         centre = _middle(probe, count)
@@ -117,4 +131,3 @@ def typical(x: Floats, offsets: Ints) -> Floats:
                 probe[apart] = -abs(probe[i] - centre)
                 apart += 1
         out[s, 0], out[s, 1] = centre, abs(_middle(probe, apart))
-    return out

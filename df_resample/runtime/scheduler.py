@@ -10,12 +10,14 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack
 from functools import partial, wraps
 from itertools import chain, pairwise
 from queue import Empty, SimpleQueue
 from typing import Any, Self, TypeVar, cast
 
 import numpy as np
+from numba.core import event
 
 from ..kernels.jit import Array, Floats, Ints
 from ..kernels.layout import runs_of, sizes_of
@@ -35,10 +37,28 @@ _BUNDLE_NS = 1e7
 _MOST_AHEAD = 4
 _BAR_DELAY = 2.0
 _GLANCE = 0.1  # seconds for which a thread waits before it looks around
+_COMPILING = "df_resample: compiling kernels for their first use. They are cached for later runs."
 
 
 def _is_watched() -> bool:
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+class _CompilerNotice(event.Listener):
+    """Says, the first time that Numba starts to compile, what the wait is for."""
+
+    def __init__(self) -> None:
+        self._is_given = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self._is_given and sys.stderr is not None:  # Numba compiles on one thread at a time
+            self._is_given = True
+            from tqdm import tqdm
+
+            tqdm.write(_COMPILING, sys.stderr)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
 
 
 _worker = threading.local()  # in a runner's own threads, `home` is that runner
@@ -74,16 +94,20 @@ class Runner:
         self._began = time.monotonic()
         self._pool: ThreadPoolExecutor | None = None
         self._bar: Any = None
+        self._listening = ExitStack()
         self._planned = self._expected = self._done = 0.0
         self._closed = False
         self._caller, self._is_lent = threading.get_ident(), is_lent_thread()
         self._errands: SimpleQueue[Callable[[], None]] = SimpleQueue()  # for the caller, while it waits
 
     def __enter__(self) -> Self:
+        if self._progress or (self._progress is None and _is_watched()):
+            self._listening.enter_context(event.install_listener("numba:compile", _CompilerNotice()))
         return self
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         self._closed = True
+        self._listening.close()
         if self._pool is not None:
             self._pool.shutdown(wait=error is None, cancel_futures=True)
         if error is None:

@@ -112,7 +112,7 @@ def test_it_runs_where_no_cache_can_be_written(tmp_path):
     code = f"""
         import sys; sys.path.insert(0, {str(tmp_path)!r})
         import polars, df_resample
-        assert df_resample.kernels.segments.typical.stats.cache_path is None
+        assert df_resample.kernels.segments.all_finite.stats.cache_path is None
         print(polars.DataFrame({{"x": [2, 2]}}).resample.bootstrap("x")["bmean"][0])
     """
     assert (

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Array, Floats, Ints, Words, kernel
+from ..jit import Array, Floats, Ints, Words, loop, readonly
 from ..layout import Batch, Cells, cell_key
 from ..random.generator import GAMMA, word_at
 from ..random.variates import binomial, hypergeometric
 
 COUNTS = 4  # the kind of cell, after those of the other samplers
 MOST_LEVELS = 256
+_SLOTS = 8 * MOST_LEVELS
 
 
 class Levels(NamedTuple):
@@ -23,37 +24,46 @@ class Levels(NamedTuple):
     rows: Ints
 
 
-@kernel
 def tabulate(bits: Words, starts: Ints, stops: Ints, most: Ints) -> tuple[Ints, Words, Ints]:
     """Per range: its number of distinct words (0 if over `most`); and those words with their counts."""
-    sizes, used = np.zeros(len(starts), np.int64), 0
+    sizes = np.zeros(len(starts), np.int64)
     values, rows = np.empty(most.sum(), np.uint64), np.empty(most.sum(), np.int64)
-    table, slots = np.zeros(8 * MOST_LEVELS, np.uint64), np.empty(MOST_LEVELS + 1, np.uint64)
-    tally = np.zeros(len(table), np.int64)
+    used = _tabulate(
+        readonly(bits), starts, stops, most, np.zeros((3, _SLOTS), np.uint64), sizes, values, rows
+    )
+    return sizes, values[:used].copy(), rows[:used].copy()
+
+
+@loop
+def _tabulate(
+    bits: Words, starts: Ints, stops: Ints, most: Ints, room: Words, sizes: Ints, values: Words, rows: Ints
+) -> int:
+    table, tally, slots, used = room[0], room[1], room[2], 0
     for s in range(len(starts)):
         part, count = bits[starts[s] : stops[s]], 0
         for i in range(len(part)):
             slot = ((part[i] ^ (part[i] >> np.uint64(32))) * GAMMA) >> np.uint64(53)
             while table[slot] != part[i] and tally[slot]:
-                slot = (slot + np.uint64(1)) & np.uint64(len(table) - 1)
+                slot = (slot + np.uint64(1)) & np.uint64(_SLOTS - 1)
             if tally[slot] == 0:
                 table[slot], slots[count] = part[i], slot
                 count += 1
                 if count > most[s]:
                     break
-            tally[slot] += 1
-        for slot in slots[:count]:
+            tally[slot] += np.uint64(1)
+        for i in range(count):
+            slot = slots[i]
             if count <= most[s]:
                 values[used], rows[used], sizes[s] = table[slot], tally[slot], count
                 used += 1
             tally[slot] = 0
-    return sizes, values[:used].copy(), rows[:used].copy()
+    return used
 
 
-@kernel
+@loop
 def with_replacement(levels: Levels, centres: Floats, cells: Cells, batch: Batch, out: Floats) -> None:
-    for piece, unit in enumerate(batch.units):
-        start = batch.offsets[piece]
+    for piece in range(len(batch.units)):
+        unit, start = batch.units[piece], batch.offsets[piece]
         for cell in range(cells.bounds[unit], cells.bounds[unit + 1]):
             if cells.kinds[cell] != COUNTS:
                 continue
@@ -67,10 +77,10 @@ def with_replacement(levels: Levels, centres: Floats, cells: Cells, batch: Batch
                     left, rest, level = left - n, rest - levels.rows[level], level + 1
 
 
-@kernel
+@loop
 def without_replacement(levels: Levels, cells: Cells, batch: Batch, out: Ints) -> None:
-    for piece, unit in enumerate(batch.units):
-        start = batch.offsets[piece]
+    for piece in range(len(batch.units)):
+        unit, start = batch.units[piece], batch.offsets[piece]
         for cell in range(cells.bounds[unit], cells.bounds[unit + 1]):
             if cells.kinds[cell] != COUNTS:
                 continue

@@ -15,11 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Array, Floats, Ints, inline, kernel
+from ..jit import Array, Floats, Ints, inline, kernel, loop, readonly
 from ..layout import Batch
 
 # The columns of the table of levels.
 _LABEL, _SIZE, _CHOSEN, _INVERTED, _TOP, _MEMBERS, _SUBSET, _LEFT, _RADIX = range(9)
+_PAST_INT64 = math.log(2**64)
 
 
 class Parts(NamedTuple):
@@ -35,22 +36,39 @@ class Walk(NamedTuple):
     swaps: Array  # for each replicate, the two slots of its unit that trade labels to reach it
 
 
-@kernel
 def arrangements(parts: Parts) -> tuple[Ints, Floats]:
     """Each unit's number of arrangements, -1 if it passes Int64; and its logarithm to base 10."""
-    exact, logs = np.ones(len(parts.bounds) - 1, np.int64), np.zeros(len(parts.bounds) - 1)
-    for unit in range(len(exact)):
-        for cell in range(parts.bounds[unit], parts.bounds[unit + 1]):
+    bounds, offsets, counts = map(readonly, parts)
+    logs = np.zeros(len(bounds) - 1)
+    _add_logs(bounds, offsets, counts, logs)
+    exact = np.where(logs < _PAST_INT64, 1, -1)
+    if (exact > 0).any():
+        _multiply_out(bounds, offsets, counts, exact)
+    return exact, logs / math.log(10)
+
+
+@loop
+def _add_logs(bounds: Ints, offsets: Ints, counts: Ints, logs: Floats) -> None:
+    for unit in range(len(logs)):
+        for cell in range(bounds[unit], bounds[unit + 1]):
             seen = 0
-            for at in range(parts.offsets[cell], parts.offsets[cell + 1]):
-                few, many = min(seen, parts.counts[at]), max(seen, parts.counts[at])
-                seen += parts.counts[at]
-                if few:
-                    logs[unit] += (
-                        math.log(seen)
-                        if few == 1
-                        else math.lgamma(seen + 1) - math.lgamma(few + 1) - math.lgamma(many + 1)
-                    )
+            for at in range(offsets[cell], offsets[cell + 1]):
+                few, many = (seen, counts[at]) if seen < counts[at] else (counts[at], seen)
+                seen += counts[at]
+                if few == 1:
+                    logs[unit] += math.log(seen)
+                elif few:
+                    logs[unit] += math.lgamma(seen + 1) - math.lgamma(few + 1) - math.lgamma(many + 1)
+
+
+@loop
+def _multiply_out(bounds: Ints, offsets: Ints, counts: Ints, exact: Ints) -> None:
+    for unit in range(len(exact)):
+        for cell in range(bounds[unit], bounds[unit + 1]):
+            seen = 0
+            for at in range(offsets[cell], offsets[cell + 1]):
+                few, many = min(seen, counts[at]), max(seen, counts[at])
+                seen += counts[at]
                 for i in range(1, few + 1):
                     if exact[unit] < 0:
                         break
@@ -60,7 +78,6 @@ def arrangements(parts: Parts) -> tuple[Ints, Floats]:
                         shared = math.gcd(exact[unit], i)
                         a, b = exact[unit] // shared, (many + i) // (i // shared)
                         exact[unit] = a * b if a <= (2**63 - 1) // b else -1
-    return exact, logs / math.log(10)
 
 
 @inline
@@ -122,7 +139,7 @@ def _restart(levels: Ints, at: int, labels: Array, members: Ints, subsets: Ints)
     subsets[levels[at, _SUBSET] + chosen], levels[at, _LEFT] = levels[at, _SIZE], levels[at, _RADIX] - 1
 
 
-@kernel
+@loop
 def _unrank(levels: Ints, rank: int, labels: Array, members: Ints, subsets: Ints) -> None:
     """Set everything to the arrangement of this rank (Kreher and Stinson 1999, Algorithm 2.12)."""
     inner = 1

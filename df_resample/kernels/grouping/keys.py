@@ -7,7 +7,7 @@ only one row of each needs the frame library's slower, exact comparison.
 import numpy as np
 
 from ..intrinsics import load_word
-from ..jit import Array, Ints, Words, kernel
+from ..jit import Array, Ints, Words, loop
 from ..random.generator import GAMMA, ONE, ZERO, mix
 
 CHUNK = 1 << 16  # the classes of a chunk fit in 16 bits
@@ -16,12 +16,12 @@ _TWO = np.uint64(2)
 _HALF = np.uint64(32)
 
 
-@kernel
+@loop
 def find_changes(words: Words, width: int, out: Ints) -> int:
     """Write the rows, of `width` words each, that differ from the one before. -1 if `out` cannot hold them."""
     count, step, end = 0, np.uint64(width), np.uint64(len(words))
     for start in range(step, end, _STRETCH):
-        stop, change = min(start + _STRETCH, end), ZERO
+        stop, change = start + _STRETCH if start + _STRETCH < end else end, ZERO
         for i in range(start, stop):
             change |= words[i] ^ words[i - step]
         for i in range(start, stop if change else start, step):
@@ -33,7 +33,7 @@ def find_changes(words: Words, width: int, out: Ints) -> int:
     return count
 
 
-@kernel
+@loop
 def _refine(
     words: Words, width: int, classes: Array, table: Words, bits: int, out: Array, first: Ints
 ) -> int:
@@ -66,7 +66,7 @@ def refine(words: Words, width: int, classes: Array) -> tuple[Array, Ints]:
     return out, first[:count].copy()
 
 
-@kernel
+@loop
 def pack_text(data: Array, ends: Ints, out: Words) -> bool:
     """Write each string as two words, its length in the last byte. False if one has over 15 bytes."""
     for i in range(len(ends) - 1):
@@ -86,24 +86,33 @@ def pack_text(data: Array, ends: Ints, out: Words) -> bool:
     return True
 
 
-@kernel
-def hash_text(data: Array, ends: Ints) -> Words:
-    out = np.empty(len(ends) - 1, np.uint64)
+@loop
+def _hash_text(data: Array, ends: Ints, out: Words) -> None:
     for i in range(len(out)):
         state = GAMMA
         for j in range(ends[i], ends[i + 1]):
             state = mix(state + np.uint64(data[j]) + ONE)
         out[i] = state
+
+
+def hash_text(data: Array, ends: Ints) -> Words:
+    out = np.empty(len(ends) - 1, np.uint64)
+    _hash_text(data, ends, out)
     return out
 
 
-@kernel
+def as_bits(array: Array) -> Array:
+    """For kernels that only move values, so that all types of one width share their machine code."""
+    return array.view(f"u{array.itemsize}")
+
+
+@loop
 def recode(classes: Array, codes: Array, out: Array) -> None:
     for i in range(len(classes)):
         out[i] = codes[classes[i]]
 
 
-@kernel
+@loop
 def count_codes(codes: Array, counts: Ints) -> bool:
     """Add each code's rows to `counts`. Returns whether the codes never fall."""
     falls, last = 0, codes[0]
@@ -114,7 +123,7 @@ def count_codes(codes: Array, counts: Ints) -> bool:
     return falls == 0
 
 
-@kernel
+@loop
 def scatter(x: Array, codes: Array, cursors: Ints, out: Array) -> None:
     """One part of a stable counting sort: `cursors` says where each code's next row goes."""
     for i in range(len(codes)):
@@ -122,12 +131,13 @@ def scatter(x: Array, codes: Array, cursors: Ints, out: Array) -> None:
         cursors[codes[i]] += 1
 
 
-@kernel
+@loop
 def scatter_runs(x: Array, codes: Ints, sizes: Ints, cursors: Ints, out: Array) -> None:
     """The same, for runs of `sizes` rows with one code each."""
-    for run, code in enumerate(codes):
-        target = out[cursors[code] :]
+    start = 0
+    for run in range(len(codes)):
+        source, target = x[start:], out[cursors[codes[run]] :]
         for i in range(sizes[run]):
-            target[i] = x[i]
-        x = x[sizes[run] :]
-        cursors[code] += sizes[run]
+            target[i] = source[i]
+        start += sizes[run]
+        cursors[codes[run]] += sizes[run]

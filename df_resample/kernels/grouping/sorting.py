@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..jit import Array, Ints, kernel, readonly
+from ..jit import Array, Ints, kernel, loop, readonly
 from ..layout import sizes_of
 
 _SHORT = 48
 
 
-@kernel
+@loop
 def _order_short(x: Array, offsets: Ints, order: Ints) -> None:
     """Each row's place is the number of rows that sort before it: quadratic, but free of branches."""
     for s in range(len(offsets) - 1):

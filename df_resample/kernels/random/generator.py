@@ -5,10 +5,12 @@ stream's key and of i alone, so any replicate can be drawn, or drawn again, on a
 seed -> group -> cell -> replicate, each a word of the one before.
 """
 
+from typing import Any, cast
+
 import numpy as np
 
 from ..intrinsics import high_product
-from ..jit import Word, Words, inline, kernel
+from ..jit import Word, Words, inline
 
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
 ZERO = np.uint64(0)
@@ -66,10 +68,6 @@ def digits_per_word(size: int) -> tuple[int, Word]:
     return count, np.uint64(span)
 
 
-@kernel
 def derive(keys: Words, salts: Words) -> Words:
-    """One child key for each key and salt."""
-    out = np.empty(len(keys), np.uint64)
-    for i in range(len(keys)):
-        out[i] = word_at(keys[i], salts[i])
-    return out
+    """One child key for each key and salt: `word_at`, in NumPy."""
+    return cast(Any, mix).py_func(keys + (salts.astype(np.uint64, copy=False) + ONE) * GAMMA)

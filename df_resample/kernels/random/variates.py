@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..jit import Word, inline, kernel
+from ..jit import Word, inline, loop
 from .generator import uniform
 
 _REMAINDERS = np.array(
@@ -15,7 +15,7 @@ _REMAINDERS = np.array(
 @inline
 def _stirling_remainder(k: float) -> float:
     if k < 64:
-        return _REMAINDERS[int(k)]
+        return _REMAINDERS[np.int64(k)]
     r = 1 / (k + 1)
     return (1 / 12 - (1 / 360 - r * r / 1260) * r * r) * r
 
@@ -63,8 +63,8 @@ def _binomial_by_rejection(state: Word, n: float, p: float) -> tuple[float, Word
             return k, state
 
 
-@kernel
-def binomial(state: Word, draws: int, part: int, whole: int) -> tuple[int, Word]:
+@loop
+def binomial(state: Word, draws: int, part: int, whole: int) -> tuple[Word, Word]:
     """How many of `draws` draws with replacement from `whole` rows land in `part` of them."""
     lesser = min(part, whole - part)
     if draws == 0 or lesser == 0:
@@ -73,11 +73,11 @@ def binomial(state: Word, draws: int, part: int, whole: int) -> tuple[int, Word]
         k, state = _binomial_by_inversion(state, float(draws), lesser / whole)
     else:
         k, state = _binomial_by_rejection(state, float(draws), lesser / whole)
-    return (int(k) if lesser == part else draws - int(k)), state
+    return (np.int64(k) if lesser == part else draws - np.int64(k)), state
 
 
-@kernel
-def hypergeometric(state: Word, draws: int, part: int, whole: int) -> tuple[int, Word]:
+@loop
+def hypergeometric(state: Word, draws: int, part: int, whole: int) -> tuple[Word, Word]:
     """The same without replacement, by the ratio of uniforms (Stadlober 1990)."""
     least, most = max(0, draws - (whole - part)), min(draws, part)
     if least == most:
@@ -95,7 +95,7 @@ def hypergeometric(state: Word, draws: int, part: int, whole: int) -> tuple[int,
         height = _log_factorial_ratio(mode, k) + _log_factorial_ratio(good - mode, good - k)
         height += _log_factorial_ratio(n - mode, n - k) + _log_factorial_ratio(bad - n + mode, bad - n + k)
         if 2 * math.log(u) <= height:
-            return int(k), state
+            return np.int64(k), state
 
 
 @inline
@@ -105,7 +105,7 @@ def _normal(state: Word) -> tuple[float, Word]:
     return math.sqrt(-2 * math.log(u)) * math.cos(math.tau * v), state
 
 
-@kernel
+@loop
 def gamma(state: Word, shape: int) -> tuple[float, Word]:
     """A gamma variate of whole shape, by the method of Marsaglia and Tsang (2000). Shape 0 gives 0."""
     d = shape - 1 / 3

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..jit import Array, Floats, Ints, Word, inline, kernel, reducer
+from ..jit import Array, Floats, Ints, Word, inline, kernel, loop, readonly, reducer
 
 OFF_GRID = 1000  # in place of a number of decimal places: the value is no short decimal
 ANY_GRID = -1000  # zeros have no last digit
@@ -35,7 +35,7 @@ def _fits(x: float, places: int) -> bool:
     return abs(digits) <= (2.0**53 if places == 0 else 2.0**51) and _shift(digits, -places) == x
 
 
-@kernel
+@loop
 def _places(x: float) -> int:
     """The fewest decimal places that x has."""
     if x == 0:
@@ -58,10 +58,15 @@ def _all_whole(x: Floats) -> bool:
     return True
 
 
-@kernel
 def common_places(x: Floats, offsets: Ints) -> Ints:
     """Per segment: the fewest decimal places that hold all its values."""
     out = np.zeros(len(offsets) - 1, np.int64)
+    _common_places(readonly(x), offsets, out)
+    return out
+
+
+@loop
+def _common_places(x: Floats, offsets: Ints, out: Ints) -> None:
     for s in range(len(out)):
         part = x[offsets[s] : offsets[s + 1]]
         if _all_whole(part):
@@ -73,19 +78,22 @@ def common_places(x: Floats, offsets: Ints) -> Ints:
                 if places == OFF_GRID:
                     break
         out[s] = places
+
+
+def distances(x: Floats, centres: Floats, offsets: Ints) -> Floats:
+    """Per segment: the sum of the distances from its centre."""
+    out = np.empty(len(offsets) - 1)
+    _distances(readonly(x), readonly(centres), offsets, out)
     return out
 
 
 @reducer
-def distances(x: Floats, centres: Floats, offsets: Ints) -> Floats:
-    """Per segment: the sum of the distances from its centre."""
-    out = np.empty(len(offsets) - 1)
+def _distances(x: Floats, centres: Floats, offsets: Ints, out: Floats) -> None:
     for s in range(len(out)):
         part, centre, total = x[offsets[s] : offsets[s + 1]], centres[s], 0.0
         for i in range(len(part)):
             total += abs(part[i] - centre)
         out[s] = total
-    return out
 
 
 @inline
@@ -97,22 +105,40 @@ def _on_grid(x: float, places: int) -> int:
     return int(np.rint(_shift(x, own))) * 10 ** (places - own)
 
 
-@kernel
 def to_scores(x: Floats, offsets: Ints, places: Ints, centres: Floats, steps: Floats, out: Ints) -> None:
     """Each value's distance from its segment's centre: in last decimal places, or else in `steps`."""
-    for s in range(len(offsets) - 1):
-        part, scores = x[offsets[s] : offsets[s + 1]], out[offsets[s] : offsets[s + 1]]
-        centre, scale = centres[s], 1 / steps[s]
+    x, offsets, places, centres, steps = map(readonly, (x, offsets, places, centres, steps))
+    has_decimals = (places != 0) & (places != OFF_GRID)
+    if has_decimals.any():
+        _decimal_scores(x, offsets, places, centres, out)
+    if not has_decimals.all():
+        _other_scores(x, offsets, places, centres, steps, out)
+
+
+@loop
+def _decimal_scores(x: Floats, offsets: Ints, places: Ints, centres: Floats, out: Ints) -> None:
+    for s in range(len(places)):
+        if places[s] != 0 and places[s] != OFF_GRID:
+            origin = _on_grid(centres[s], places[s])
+            for i in range(np.uint64(offsets[s]), np.uint64(offsets[s + 1])):
+                out[i] = _on_grid(x[i], places[s]) - origin
+
+
+@loop
+def _other_scores(x: Floats, offsets: Ints, places: Ints, centres: Floats, steps: Floats, out: Ints) -> None:
+    for s in range(len(places)):
+        start, stop, centre, scale = (
+            np.uint64(offsets[s]),
+            np.uint64(offsets[s + 1]),
+            centres[s],
+            1 / steps[s],
+        )
         if places[s] == 0:
-            for i in range(len(part)):
-                scores[i] = int(np.rint(part[i])) - int(np.rint(centre))
+            for i in range(start, stop):
+                out[i] = np.int64(np.rint(x[i])) - np.int64(np.rint(centre))
         elif places[s] == OFF_GRID:
-            for i in range(len(part)):
-                scores[i] = int(np.rint((part[i] - centre) * scale))
-        else:
-            origin = _on_grid(centre, places[s])
-            for i in range(len(part)):
-                scores[i] = _on_grid(part[i], places[s]) - origin
+            for i in range(start, stop):
+                out[i] = np.int64(np.rint((x[i] - centre) * scale))
 
 
 @kernel

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ..jit import Array, Floats, Ints, kernel, reducer
+from ..jit import Array, Floats, Ints, loop, readonly, reducer
 from ..layout import Batch
 
 
-@kernel
 def count_tails(values: Array, cuts: Array, batch: Batch) -> Ints:
     """Per piece: its replicates in the left tail, in the right tail and in either outer tail; those
     that are defined; and all.
@@ -14,8 +13,14 @@ def count_tails(values: Array, cuts: Array, batch: Batch) -> Ints:
     A unit's cuts are (left, right, below, above). An undefined replicate (NaN) is in no tail.
     """
     out = np.empty((len(batch.units), 5), np.int64)
-    for piece, unit in enumerate(batch.units):
-        part = values[batch.offsets[piece] : batch.offsets[piece + 1]]
+    _count_tails(readonly(values), readonly(cuts), readonly(batch.units), readonly(batch.offsets), out)
+    return out
+
+
+@loop
+def _count_tails(values: Array, cuts: Array, units: Ints, offsets: Ints, out: Ints) -> None:
+    for piece in range(len(units)):
+        part, unit = values[offsets[piece] : offsets[piece + 1]], units[piece]
         left, right, below, above = cuts[unit, 0], cuts[unit, 1], cuts[unit, 2], cuts[unit, 3]
         lower = higher = outer = defined = 0
         for i in range(len(part)):
@@ -25,7 +30,6 @@ def count_tails(values: Array, cuts: Array, batch: Batch) -> Ints:
             defined += part[i] == part[i]
         out[piece, 0], out[piece, 1], out[piece, 2], out[piece, 3] = lower, higher, outer, defined
         out[piece, 4] = len(part)
-    return out
 
 
 @reducer
@@ -37,10 +41,15 @@ def _power_sums(x: Floats) -> tuple[float, float]:
     return total, squares
 
 
-@kernel
 def sorted_moments(rows: Floats) -> Floats:
     """Per sorted row, its NaNs last: the number of defined values, their mean and their deviation."""
-    out, scaled = np.empty((len(rows), 3)), np.empty(rows.shape[1])
+    out = np.empty((len(rows), 3))
+    _sorted_moments(readonly(rows), np.empty(rows.shape[1]), out)
+    return out
+
+
+@loop
+def _sorted_moments(rows: Floats, scaled: Floats, out: Floats) -> None:
     for u in range(len(rows)):
         row, count = rows[u], rows.shape[1]
         while count and np.isnan(row[count - 1]):
@@ -52,4 +61,3 @@ def sorted_moments(rows: Floats) -> Floats:
         total, squares = _power_sums(scaled[:count])
         out[u, 0], out[u, 1] = count, centre + scale * (total / count)
         out[u, 2] = scale * np.sqrt((squares - total * total / count) / (count - 1))
-    return out

@@ -9,21 +9,22 @@ replicates share, and the correction touches about sqrt(n) rows.
 import numpy as np
 
 from ..intrinsics import popcount
-from ..jit import Ints, Word, Words, inline, kernel
-from ..layout import Batch, Cells, cell_key
+from ..jit import Ints, Word, Words, inline, loop
+from ..layout import Batch, Cells, cell_key, sizes_of
 from ..random.generator import ONE, ZERO, below, word_at
 from .subset_words import add_masked
 
 MASKED = 2
 _RATE_BITS = 12
+_PICKS = 4096
 
 
-@kernel
+@loop
 def _rate(size: int, n: int) -> tuple[int, int]:
     """The odd numerator and the bits of the cheapest rate: each bit costs a word, each miss a correction."""
     best, least = (1, 1), np.inf
     for bits in range(1, _RATE_BITS + 1):
-        numerator = int(n / size * (1 << bits)) | 1
+        numerator: Word = np.int64(n / size * (1 << bits)) | 1
         if numerator < 1 << bits:
             rate = numerator / (1 << bits)
             miss = size * rate - n
@@ -43,14 +44,11 @@ def _mask(stream: Word, block: Word, numerator: int, bits: int) -> Word:
     return mask
 
 
-@kernel
-def _add_masks(rows: Ints, streams: Words, numerator: int, bits: int, out: Ints) -> Ints:
-    """Add the masked sums to `out`, and return how many rows each mask holds."""
-    tables, masks, held = (
-        np.empty(2048, np.int64),
-        np.empty(len(out), np.uint64),
-        np.zeros(len(out), np.int64),
-    )
+@loop
+def _add_masks(
+    rows: Ints, streams: Words, numerator: int, bits: int, tables: Ints, masks: Words, held: Ints, out: Ints
+) -> None:
+    """Add the masked sums to `out`, and to `held` how many rows each mask holds."""
     for block in range((len(rows) + 63) >> 6):
         part = rows[64 * block : 64 * block + 64]
         for bit in range(bits):  # `_mask`, turned inside out so that the replicates vectorise
@@ -61,44 +59,69 @@ def _add_masks(rows: Ints, streams: Words, numerator: int, bits: int, out: Ints)
             masks[r] &= ~ZERO >> np.uint64(64 - len(part))
             held[r] += popcount(masks[r])
         add_masked(part, masks, tables, out)
-    return held
 
 
-@kernel
+@loop
 def _correction(
     rows: Ints, stream: Word, rate: tuple[int, int], excess: int, marks: Words, picks: Words
 ) -> int:
     """Drop `excess` uniformly chosen members (add others, if it is negative). Returns the change in sum."""
-    state, member, found = word_at(stream, ~ZERO - ONE), np.uint64(excess > 0), 0
-    while found < abs(excess):
-        row, state = below(state, len(rows))
-        block, bit = row >> np.uint64(6), row & np.uint64(63)
-        hit = ONE ^ member ^ ((_mask(stream, block, rate[0], rate[1]) ^ marks[block]) >> bit & ONE)
-        marks[block] |= hit << bit
-        picks[found] = row
-        found += int(hit != 0)
-    total = 0
-    for i in range(found):
-        total += rows[picks[i]]
-        marks[picks[i] >> np.uint64(6)] = ZERO
+    state, member = word_at(stream, ~ZERO - ONE), np.uint64(excess > 0)
+    left, total = abs(excess), 0
+    found: Word = 0
+    while left:  # as many at a time as `picks` holds
+        found, wanted = 0, left if left < len(picks) else len(picks)
+        while found < wanted:
+            row, state = below(state, len(rows))
+            block, bit = row >> np.uint64(6), row & np.uint64(63)
+            hit = ONE ^ member ^ ((_mask(stream, block, rate[0], rate[1]) ^ marks[block]) >> bit & ONE)
+            marks[block] |= hit << bit
+            picks[found] = row
+            found += np.int64(hit)
+        for i in range(found):
+            total += rows[picks[i]]
+        left -= found
+    if found == abs(excess):
+        for i in range(found):
+            marks[picks[i] >> np.uint64(6)] = ZERO
+    else:
+        for i in range((len(rows) + 63) >> 6):
+            marks[i] = ZERO
     return -total if excess > 0 else total
 
 
-@kernel
 def sums(scores: Ints, cells: Cells, batch: Batch, out: Ints) -> None:
-    for piece, unit in enumerate(batch.units):
-        start, count = batch.offsets[piece], batch.offsets[piece + 1] - batch.offsets[piece]
+    longest = sizes_of(batch.offsets).max()
+    rows = (cells.offsets[cells.bounds[batch.units + 1]] - cells.offsets[cells.bounds[batch.units]]).max()
+    marks, picks = np.zeros((rows >> 6) + 1, np.uint64), np.empty(_PICKS, np.uint64)
+    lanes, excess = np.empty((2, longest), np.uint64), np.empty(longest, np.int64)
+    _sums(scores, cells, batch, np.empty(2048, np.int64), lanes, excess, marks, picks, out)
+
+
+@loop
+def _sums(
+    scores: Ints,
+    cells: Cells,
+    batch: Batch,
+    tables: Ints,
+    lanes: Words,
+    excess: Ints,
+    marks: Words,
+    picks: Words,
+    out: Ints,
+) -> None:
+    for piece in range(len(batch.units)):
+        unit, start = batch.units[piece], batch.offsets[piece]
+        count = batch.offsets[piece + 1] - start
+        streams, masks, mine = lanes[0], lanes[1][:count], out[start:]
         for cell in range(cells.bounds[unit], cells.bounds[unit + 1]):
             if cells.kinds[cell] != MASKED:
                 continue
             rows, key = scores[cells.offsets[cell] : cells.offsets[cell + 1]], cell_key(cells, unit, cell)
-            streams, rate = np.empty(count, np.uint64), _rate(len(rows), cells.draws[cell])
+            rate = _rate(len(rows), cells.draws[cell])
             for r in range(count):
                 streams[r] = word_at(key, batch.first[piece] + r)
-            excess, most = _add_masks(rows, streams, rate[0], rate[1], out[start : start + count]), 0
+                excess[r] = -(batch.shares[start + r] if len(batch.shares) else cells.draws[cell])
+            _add_masks(rows, streams, rate[0], rate[1], tables, masks, excess, mine)
             for r in range(count):
-                excess[r] -= batch.shares[start + r] if len(batch.shares) else cells.draws[cell]
-                most = max(most, abs(excess[r]))
-            marks, picks = np.zeros((len(rows) >> 6) + 1, np.uint64), np.empty(most, np.uint64)
-            for r in range(count):
-                out[start + r] += _correction(rows, streams[r], rate, excess[r], marks, picks)
+                mine[r] += _correction(rows, streams[r], rate, excess[r], marks, picks)

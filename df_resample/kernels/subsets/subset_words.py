@@ -7,7 +7,7 @@ subset's sum is a look-up for each of its bytes.
 
 import numpy as np
 
-from ..jit import Ints, Word, Words, inline, kernel
+from ..jit import Ints, Word, Words, inline, kernel, loop
 from ..layout import Batch, Cells, cell_key
 from ..random.generator import ONE, ZERO, below, mix, word_at
 
@@ -18,7 +18,7 @@ _LOW = np.uint64(0xFFFFFFFF)
 _BYTE = np.uint64(255)
 
 
-@kernel
+@loop
 def fill_tables(rows: Ints, tables: Ints) -> None:
     """tables[256 k + b] becomes the sum of those of rows 8k to 8k + 7 whose bit is set in b."""
     for k in range(8):
@@ -40,7 +40,7 @@ def _half_sum(tables: Ints, base: Word, mask: Word) -> int:
     )
 
 
-@kernel
+@loop
 def add_masked(rows: Ints, masks: Words, tables: Ints, out: Ints) -> None:
     """Add to each of `out` the sum of the rows (at most 64) that its mask picks."""
     if len(masks) < 48:  # too few to repay the tables
@@ -66,7 +66,7 @@ def _floyd_step(mask: Word, index: Word, last: Word) -> Word:
     return mask | ONE << (last if mask >> index & ONE else index)
 
 
-@kernel
+@loop
 def _draw_lanes(key: Word, first: int, size: int, n: int, states: Words, masks: Words) -> None:
     """Each half of a random word makes two steps, as the digits of one fair 32-bit draw."""
     for r in range(len(masks)):
