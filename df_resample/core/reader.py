@@ -15,6 +15,7 @@ from ..frames.rows import Rows, Values, missing_rows, require_finite
 from ..kernels.jit import Array, Flags, Ints
 from ..kernels.segments import owners, totals
 from ..runtime.scheduler import Runner
+from .frequencies import read_frequencies, repeated
 from .request import Layout
 
 
@@ -54,6 +55,10 @@ class Reader:
             self.columns["stratum"] = groups.arrange(Groups(groups.frame, layout.strata, runner).per_row())
         if layout.cluster:
             self._read_clusters(runner)
+        if layout.frequency is not None:
+            self.columns["frequency"], self.gaps[layout.frequency] = read_frequencies(
+                groups, layout.frequency, runner
+            )
 
     def _read_two_arms(self, runner: Runner) -> None:
         layout = self.layout
@@ -78,21 +83,30 @@ class Reader:
             self.gaps[name] = is_unnamed[cluster]
 
     def sample(self, *values: Values, extra: Mapping[str, Array] | None = None) -> Sample:
-        """The rows that are complete in the layout's columns and in these."""
+        """The rows that are complete in the layout's columns and in these, one for each observation."""
+        rows, missing = self.tallied(*values, extra=extra)
+        return Sample(repeated(rows), missing)
+
+    def tallied(self, *values: Values, extra: Mapping[str, Array] | None = None) -> Sample:
+        """The same, but rows keep their frequencies, if there are any. None of those is 0."""
+        counts, wanted = self.columns.get("frequency"), self.wanted
+        if counts is not None and not counts.all():
+            wanted = counts > 0 if wanted is None else wanted & (counts > 0)
         for value in values:
-            require_finite(self.groups, value, self.wanted)
+            require_finite(self.groups, value, wanted)
         columns = {role: column for value in values for role, column in value.columns.items()}
         rows = Rows(self.groups.offsets, {**self.columns, **columns, **(extra or {})})
         gaps = self.gaps | {value.name: value.missing for value in values}
-        if self.wanted is not None:
-            gaps = {name: None if gap is None else gap & self.wanted for name, gap in gaps.items()}
+        if wanted is not None:
+            gaps = {name: None if gap is None else gap & wanted for name, gap in gaps.items()}
         missing = missing_rows(self.groups, gaps, self.nan_policy)
         if missing is None:
-            if self.wanted is not None:
-                rows = rows.where(self.wanted)
+            if wanted is not None:
+                rows = rows.where(wanted)
             return Sample(rows, np.zeros(self.groups.count, np.int64))
-        keep = ~missing if self.wanted is None else ~missing & self.wanted
-        return Sample(rows.where(keep), totals(missing, rows.offsets))
+        keep = ~missing if wanted is None else ~missing & wanted
+        lost = missing if counts is None else np.where(missing, counts, 0)
+        return Sample(rows.where(keep), totals(lost, rows.offsets))
 
     def in_step(self, values: list[Values], other: list[Values]) -> Rows | None:
         """The columns' rows, stacked, with every row that any of them has and a flag where one lacks it.

@@ -31,6 +31,7 @@ class Common:
     distribution: bool
     threads: int | None
     progress: bool | None
+    order_by: tuple[Name, ...] = ()
 
     @classmethod
     def checked(
@@ -42,6 +43,7 @@ class Common:
         seed: Seed,
         threads: int | None,
         progress: bool | None,
+        order_by: Names = None,
         nan_policy: NanPolicy = "omit",
         details: bool = False,
         distribution: bool = False,
@@ -54,6 +56,7 @@ class Common:
             distribution=options.flag("distribution", distribution),
             threads=None if threads is None else options.whole("threads", threads, most=_MOST_THREADS),
             progress=None if progress is None else options.flag("progress", progress),
+            order_by=options.names(df, "order_by", order_by),
             seed=options.settle_seed(seed),
         )
         if common.details and common.distribution:
@@ -82,6 +85,7 @@ class Layout:
     treatment: Any = None
     strata: tuple[Name, ...] = ()
     cluster: tuple[Name, ...] = ()
+    frequency: Name = None
     labels: Any = None  # where a frame is one part of the data: a frame with all the arm labels
 
     @classmethod
@@ -95,6 +99,7 @@ class Layout:
         treatment: Any = None,
         strata: Names = None,
         cluster: Names = None,
+        frequency: Hashable = None,
         needs_arm: bool = False,
     ) -> Self:
         has_arm = needs_arm or arm is not None
@@ -108,6 +113,7 @@ class Layout:
             treatment,
             options.names(df, "strata", strata),
             options.names(df, "cluster", cluster),
+            None if frequency is None else options.name("frequency", frequency),
         )
         if has_arm and arm in (*common.by, *layout.strata):
             raise ResampleValueError(
@@ -118,7 +124,8 @@ class Layout:
     @property
     def columns(self) -> tuple[Name, ...]:
         arm = () if self.arm is None else (self.arm,)
-        return (*arm, *self.strata, *self.cluster)
+        frequency = () if self.frequency is None else (self.frequency,)
+        return (*arm, *self.strata, *self.cluster, *frequency)
 
 
 _SHARED = {
@@ -127,6 +134,8 @@ _SHARED = {
     "treatment": "The treatment label. With both labels given, rows with any other are left out.",
     "strata": "Columns of blocks. Resampling stays within each, and arms are compared within each.",
     "cluster": "Columns that name clusters of rows, such as users. Whole clusters are resampled.",
+    "frequency": "A column of whole counts: each row stands for so many observations.",
+    "order_by": "Columns that order a group's rows. Where they are unique, the input's order changes no digit.",
     "sample_size": "Draws in each resample; by default, the group's size. The result describes that size.",
     "confidence_level": "Other levels name their own columns: 0.90 gives `b050` and `b950`.",
     "interval": '"percentile", "basic", "normal", "bca" or "studentized".',

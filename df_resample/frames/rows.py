@@ -79,11 +79,13 @@ class Rows:
     cluster = _Role()
     weight = _Role()  # that gives both arms the strata's sizes
     absent = _Role()  # flags a row that only holds the place of a missing value
+    frequency = _Role()  # the observations that a row stands for
     row = _Role()  # its position in the input
     has_arms = _Has("arm")
     has_strata = _Has("stratum")
     has_clusters = _Has("cluster")
     has_weights = _Has("weight")
+    has_frequencies = _Has("frequency")
     has_absent = _Has("absent")
 
     def __getitem__(self, role: str) -> Array:
@@ -175,12 +177,12 @@ def require_finite(groups: Groups, values: Values, wanted: Flags | None) -> None
     infinite = values.infinite if wanted is None else values.infinite & wanted
     if infinite.any():
         raise ResampleValueError(
-            f"Column {values.name!r} holds infinity in {_first_group(groups, infinite)}. "
+            f"Column {values.name!r} holds infinity in {first_group(groups, infinite)}. "
             "Filter those rows out, or replace infinity with a missing value."
         )
 
 
-def _first_group(groups: Groups, flags: Flags) -> str:
+def first_group(groups: Groups, flags: Flags) -> str:
     return groups.describe(int(np.searchsorted(groups.offsets, flags.argmax(), "right")) - 1)
 
 
@@ -192,7 +194,7 @@ def missing_rows(groups: Groups, gaps: Mapping[Name, Flags | None], nan_policy: 
             continue
         if nan_policy == "raise":
             raise ResampleValueError(
-                f"Column {name!r} has a missing value in {_first_group(groups, missing)}, and "
+                f"Column {name!r} has a missing value in {first_group(groups, missing)}, and "
                 'nan_policy is "raise". Fill or drop such rows, or pass nan_policy="omit".'
             )
         union = missing if union is None else union | missing

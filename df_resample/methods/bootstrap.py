@@ -30,6 +30,8 @@ def bootstrap(
     treatment: Any = None,
     strata: Names = None,
     cluster: Names = None,
+    frequency: Hashable = None,
+    order_by: Names = None,
     n_resamples: int = 9999,
     method: Method = "monte_carlo",
     seed: Seed = None,
@@ -56,6 +58,7 @@ def bootstrap(
     common = Common.checked(
         df,
         by=by,
+        order_by=order_by,
         n_resamples=n_resamples,
         seed=seed,
         nan_policy=nan_policy,
@@ -65,7 +68,14 @@ def bootstrap(
         progress=progress,
     )
     layout = Layout.checked(
-        df, common, arm=arm, control=control, treatment=treatment, strata=strata, cluster=cluster
+        df,
+        common,
+        frequency=frequency,
+        arm=arm,
+        control=control,
+        treatment=treatment,
+        strata=strata,
+        cluster=cluster,
     )
     chosen = Statistic.checked(df, statistic, other=other, q=q, trim=trim)
     how = BootOptions.checked(

@@ -26,6 +26,8 @@ def bootstrap_ols(
     interval: Interval = "percentile",
     strata: Names = None,
     cluster: Names = None,
+    frequency: Hashable = None,
+    order_by: Names = None,
     n_resamples: int = 9999,
     method: Method = "monte_carlo",
     seed: Seed = None,
@@ -54,6 +56,7 @@ def bootstrap_ols(
     common = Common.checked(
         df,
         by=by,
+        order_by=order_by,
         n_resamples=n_resamples,
         seed=seed,
         nan_policy=nan_policy,
@@ -62,7 +65,7 @@ def bootstrap_ols(
         threads=threads,
         progress=progress,
     )
-    layout = Layout.checked(df, common, strata=strata, cluster=cluster)
+    layout = Layout.checked(df, common, frequency=frequency, strata=strata, cluster=cluster)
     how = BootOptions.checked(
         Statistic("ols", regressors, intercept=bool(intercept)),
         sample_size=sample_size,

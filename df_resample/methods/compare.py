@@ -24,6 +24,8 @@ def compare(
     statistic: Named | Callable[..., Any] = "sum",
     strata: Names = None,
     cluster: Names = None,
+    frequency: Hashable = None,
+    order_by: Names = None,
     n_resamples: int = 9999,
     method: Method = "auto",
     two_sided: TwoSided = None,
@@ -57,6 +59,7 @@ def compare(
     common = Common.checked(
         df,
         by=by,
+        order_by=order_by,
         n_resamples=n_resamples,
         seed=seed,
         nan_policy=nan_policy,
@@ -68,6 +71,7 @@ def compare(
     layout = Layout.checked(
         df,
         common,
+        frequency=frequency,
         arm=arm,
         control=control,
         treatment=treatment,

@@ -19,6 +19,7 @@ def hartigan_interval(
     by: Names = None,
     statistic: Literal["mean", "median", "huber", "biweight"] | Callable[..., Any] = "mean",
     confidence_level: float = 0.95,
+    order_by: Names = None,
     n_resamples: int = 9999,
     method: Literal["auto", "exact", "monte_carlo"] = "auto",
     seed: Seed = None,
@@ -44,6 +45,7 @@ def hartigan_interval(
     common = Common.checked(
         df,
         by=by,
+        order_by=order_by,
         n_resamples=n_resamples,
         seed=seed,
         nan_policy=nan_policy,

@@ -30,6 +30,7 @@ def jackknife_after_bootstrap(
     treatment: Any = None,
     strata: Names = None,
     cluster: Names = None,
+    order_by: Names = None,
     n_resamples: int = 9999,
     method: Literal["monte_carlo", "exact"] = "monte_carlo",
     seed: Seed = None,
@@ -59,6 +60,7 @@ def jackknife_after_bootstrap(
     common = Common.checked(
         df,
         by=by,
+        order_by=order_by,
         n_resamples=n_resamples,
         seed=seed,
         nan_policy=nan_policy,

@@ -18,6 +18,8 @@ def k_sample_test(
     arm: Hashable,
     by: Names = None,
     statistic: Literal["f", "kruskal", "savage"] | Callable[..., Any] = "f",
+    frequency: Hashable = None,
+    order_by: Names = None,
     n_resamples: int = 9999,
     method: Method = "auto",
     two_sided: TwoSided = None,
@@ -48,6 +50,7 @@ def k_sample_test(
     common = Common.checked(
         df,
         by=by,
+        order_by=order_by,
         n_resamples=n_resamples,
         seed=seed,
         nan_policy=nan_policy,
@@ -56,7 +59,7 @@ def k_sample_test(
         threads=threads,
         progress=progress,
     )
-    layout = Layout.checked(df, common, arm=arm, needs_arm=True)
+    layout = Layout.checked(df, common, frequency=frequency, arm=arm, needs_arm=True)
     how = TestOptions.checked(
         common,
         statistic,

@@ -19,6 +19,8 @@ def paired_test(
     *,
     by: Names = None,
     statistic: Literal["sum", "mean", "wilcoxon"] | Callable[..., Any] = "sum",
+    frequency: Hashable = None,
+    order_by: Names = None,
     n_resamples: int = 9999,
     method: Method = "auto",
     two_sided: TwoSided = None,
@@ -49,6 +51,7 @@ def paired_test(
     common = Common.checked(
         df,
         by=by,
+        order_by=order_by,
         n_resamples=n_resamples,
         seed=seed,
         nan_policy=nan_policy,
@@ -57,6 +60,7 @@ def paired_test(
         threads=threads,
         progress=progress,
     )
+    layout = Layout.checked(df, common, frequency=frequency)
     how = TestOptions.checked(
         common,
         statistic,
@@ -72,4 +76,4 @@ def paired_test(
         max_resamples=max_resamples,
     )
     second = None if other is None else options.name("other", other)
-    return execute(PairedTest(common, ValueColumns.checked(df, value), Layout(), how, second), df)
+    return execute(PairedTest(common, ValueColumns.checked(df, value), layout, how, second), df)

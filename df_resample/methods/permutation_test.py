@@ -23,6 +23,8 @@ def permutation_test(
     statistic: Named | Callable[..., Any] = "sum",
     strata: Names = None,
     cluster: Names = None,
+    frequency: Hashable = None,
+    order_by: Names = None,
     n_resamples: int = 9999,
     method: Method = "auto",
     two_sided: TwoSided = None,
@@ -53,6 +55,7 @@ def permutation_test(
     common = Common.checked(
         df,
         by=by,
+        order_by=order_by,
         n_resamples=n_resamples,
         seed=seed,
         nan_policy=nan_policy,
@@ -64,6 +67,7 @@ def permutation_test(
     layout = Layout.checked(
         df,
         common,
+        frequency=frequency,
         arm=arm,
         control=control,
         treatment=treatment,

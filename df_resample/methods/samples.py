@@ -12,6 +12,7 @@ def samples(
     df: FrameT,
     *,
     by: Names = None,
+    order_by: Names = None,
     n_resamples: int = 9999,
     sample_size: int | None = None,
     replace: bool = True,
@@ -29,6 +30,8 @@ def samples(
         sample_size: Draws in each sample of each group; by default, the group's size.
         replace: Whether a sample may draw a row again.
     """
-    common = Common.checked(df, by=by, n_resamples=n_resamples, seed=seed, threads=threads, progress=progress)
+    common = Common.checked(
+        df, by=by, order_by=order_by, n_resamples=n_resamples, seed=seed, threads=threads, progress=progress
+    )
     size = None if sample_size is None else options.whole("sample_size", sample_size)
     return execute(Samples(common, size, options.flag("replace", replace)), df)

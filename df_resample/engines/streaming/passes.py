@@ -41,6 +41,10 @@ class OnePass(ABC):
             raise ResampleValueError(
                 'method="one_pass" cannot keep clusters whole. Add up each cluster first, or use another method.'
             )
+        if layout.frequency is not None:
+            raise ResampleValueError(
+                'method="one_pass" takes no frequency=. Counts are small already: use another method.'
+            )
         self.job = job
         self.layout = layout
         self.names = list(dict.fromkeys([*job.common.by, *layout.columns]))
