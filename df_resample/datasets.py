@@ -41,7 +41,7 @@ def pricing(
     every = (
         max(size // 1000, min(size, 10), 2) if one_in is None else options.whole("one_in", one_in, least=2)
     )
-    options.choice("engine", engine, ("polars", "pandas"))
+    engine = options.choice("engine", engine, ("polars", "pandas"))
     rng = np.random.default_rng(options.settle_seed(seed))
 
     shape, few = (len(places), len(kinds), size), slice(every - 1, None, every)

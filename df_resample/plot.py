@@ -81,7 +81,7 @@ def distribution(
         bins: About how many bins.
     """
     data, bins = wrap(frame), options.whole("bins", bins)
-    options.choice("mark", mark, ("limits", "tails", None))
+    mark = options.choice("mark", mark, ("limits", "tails", None))
     level = float(options.proportion("confidence_level", confidence_level))
     _, *columns = _read(data, ["replicate", "value", "weight", "observed"], "a result of distribution=True")
     with Runner() as runner:

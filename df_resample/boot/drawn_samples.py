@@ -49,7 +49,7 @@ class Samples(Job):
         return ("Replicate", "NumberHits") if self.replace else ("Replicate",)
 
     def check(self, present: Sequence[Name]) -> None:
-        require_columns([*self.common.by, *present], present)
+        require_columns(self.needed(present), present)
         for name in self.outputs:
             if name in present:
                 raise ResampleValueError(

@@ -36,7 +36,8 @@ class BootOptions:
         intervals: Sequence[Interval] = get_args(Interval),
         methods: Sequence[Method] = get_args(Method),
     ) -> Self:
-        if options.choice("interval", interval, intervals) == "studentized" and not statistic.has_variance:
+        interval = options.choice("interval", interval, intervals)
+        if interval == "studentized" and not statistic.has_variance:
             raise ResampleValueError(
                 'interval="studentized" needs a standard error in closed form, which this statistic lacks. '
                 'Use "percentile".'

@@ -1,5 +1,6 @@
 """Running a statistic that the user wrote, on many resamples."""
 
+import inspect
 import threading
 from collections.abc import Callable
 from functools import cache
@@ -48,6 +49,7 @@ class UserStatistic:
                 with self._turn:
                     self._call_plainly(data, starts, stops, out)
         except Exception as error:
+            _require_arity(self._function, starts.shape[1])
             _annotate(error, f"raised by the statistic in {self._describe(unit)}")
             raise
         return out
@@ -59,6 +61,23 @@ class UserStatistic:
                 self._runner.checkpoint()
                 arguments = [data[top:end] for top, end in zip(tops, ends)]
                 out[r] = _number(self._function(*arguments))
+
+
+def _require_arity(function: Callable[..., Any], arrays: int) -> None:
+    """Asked only of a function that has failed, since a wrapper's signature may not be the one it shows."""
+    try:
+        signature = inspect.signature(getattr(function, "py_func", function))
+    except (TypeError, ValueError):  # one written in C may have none
+        return
+    try:
+        signature.bind(*range(arrays))
+    except TypeError:
+        given = "one NumPy array" if arrays == 1 else f"{arrays} NumPy arrays"
+        raise ResampleTypeError(
+            f"The statistic takes {signature}, but will be given {given}. A bootstrap passes `value` and then "
+            "each of `other`; a test of arms passes each arm's values (of two: treatment, control); "
+            "paired_test passes the differences, and correlation_test both columns."
+        ) from None
 
 
 def _annotate(error: Exception, where: str) -> None:

@@ -11,6 +11,7 @@ from ..errors import ResampleValueError
 from ..frames import wrap
 from ..frames.base import Frame, Name, Nullable, Text, require_columns
 from ..frames.groups import Groups
+from ..frames.lookalikes import find_lookalikes
 from ..kernels.jit import Array, Floats
 from ..runtime.scheduler import Runner
 from .report import Finding, Report, Result, find_doubtful, find_unusable
@@ -54,10 +55,19 @@ class Job(ABC):
         """Whether it can be run on parts of a frame that hold whole groups."""
         return bool(self.common.by)
 
+    def label_columns(self, model: Frame) -> tuple[Name, ...]:
+        """The columns of which each such part must be told all the distinct values. `model` has no rows."""
+        return ()
+
     @property
-    def label_column(self) -> Name:
-        """The column, if any, of which each such part must be told all the distinct values."""
-        return None
+    def grouped_on(self) -> tuple[Name, ...]:
+        """The columns whose equal values gather rows."""
+        return self.common.by
+
+    def needed(self, present: Sequence[Name]) -> list[Name]:
+        """All the columns that it uses."""
+        inputs = present if self.inputs is None else self.inputs
+        return list(dict.fromkeys([*self.common.by, *self.common.order_by, *inputs]))
 
     def for_part(self, labels: Any) -> Self:
         """The job to run on a part. `labels` is a frame of those values, or None."""
@@ -68,7 +78,7 @@ class Job(ABC):
         return Merged({}, [])
 
     def check(self, present: Sequence[Name]) -> None:
-        require_columns([*self.common.by, *(self.inputs or ())], present)
+        require_columns(self.needed(present), present)
         for key in self.common.by:
             if key in self.outputs:
                 raise ResampleValueError(
@@ -89,14 +99,22 @@ class Job(ABC):
         if report.remarks is not None:
             unusable = find_unusable(report.remarks, groups.describe, self.advice)
             doubtful = find_doubtful(report.remarks, groups.describe)
-        return Result(groups.frame.build(columns), groups.count, unusable, doubtful, report.cautions)
+        alike = find_lookalikes(groups.frame, self.grouped_on)
+        return Result(groups.frame.build(columns), groups.count, unusable, doubtful, report.cautions, alike)
 
     def compute(self, df: Any, runner: Runner | None = None) -> Result:
         frame = wrap(df)
         self.check(frame.names)
         with runner or Runner(self.common.threads, self.common.progress) as working:
+            order = None
+            if self.common.order_by:
+                order = Groups(frame, self.common.order_by, working).arrange(np.arange(frame.height))
+                frame = frame.reordered(order, frame.names if self.inputs is None else self.needed(()))
             groups = Groups(frame, self.common.by, working)
-            return self.finish(self.run(groups, working), groups)
+            report = self.run(groups, working)
+            if order is not None and self.row_numbers is not None:
+                report.columns[self.row_numbers] = order[np.asarray(report.columns[self.row_numbers])]
+            return self.finish(report, groups)
 
 
 @dataclass(frozen=True)
@@ -111,9 +129,12 @@ class ValuesJob(Job):
         return self.columns.names
 
     @property
-    def label_column(self) -> Name:
+    def grouped_on(self) -> tuple[Name, ...]:
+        return (*self.common.by, *self.layout.strata, *self.layout.cluster)
+
+    def label_columns(self, model: Frame) -> tuple[Name, ...]:
         """A part may lack an arm, which must not change what the other labels mean."""
-        return self.layout.arm
+        return () if self.layout.arm is None else (self.layout.arm,)
 
     def for_part(self, labels: Any) -> Self:
         return replace(self, layout=replace(self.layout, labels=labels))

@@ -17,12 +17,21 @@ Seed: TypeAlias = int | np.random.Generator | None
 NanPolicy: TypeAlias = Literal["omit", "raise"]
 
 
+_SCIPY_SIDES = {"less": "left", "greater": "right", "two-sided": "both"}
+
+
 def choice(argument: str, value: Any, known: Collection[Any]) -> Any:
-    if not isinstance(value, str | None) or value not in known:
-        raise ResampleValueError(
-            f"{argument}={value!r} is not one of {listing(known)}.{suggestion(value, known)}"
-        )
-    return value
+    """The known spelling of a value, which may come in any case. Sides may have SciPy's names."""
+    if value is None and None in known:
+        return None
+    if isinstance(value, str):
+        spellings = {name.lower(): name for name in known if name is not None}
+        meant = _SCIPY_SIDES.get(value.lower(), value.lower())
+        if meant in spellings:
+            return spellings[meant]
+    raise ResampleValueError(
+        f"{argument}={value!r} is not one of {listing(known)}.{suggestion(value, known)}"
+    )
 
 
 def flag(argument: str, value: Any) -> bool:
@@ -32,6 +41,8 @@ def flag(argument: str, value: Any) -> bool:
 
 
 def whole(argument: str, value: Any, least: int = 1, most: int = 2**53) -> int:
+    if isinstance(value, float | np.floating) and float(value).is_integer():  # such as 1e4
+        value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise ResampleTypeError(f"{argument} must be an integer, not {value!r}.")
     if not least <= int(value) <= most:

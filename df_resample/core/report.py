@@ -59,6 +59,7 @@ class Result:
     unusable: Finding
     doubtful: dict[str, Finding]  # by caution
     cautions: list[str]
+    lookalikes: str = ""  # a sentence on keys that were perhaps meant to be equal
 
     @classmethod
     def of_parts(cls, frame: Any, parts: Sequence["Result"], cautions: Sequence[str] = ()) -> "Result":
@@ -69,11 +70,13 @@ class Result:
             for caution, found in part.doubtful.items():
                 doubtful[caution] = doubtful.get(caution, Finding()).joined(found)
         said = [*(caution for part in parts for caution in part.cautions), *cautions]
-        return cls(frame, sum(part.groups for part in parts), unusable, doubtful, list(dict.fromkeys(said)))
+        alike = next((part.lookalikes for part in parts if part.lookalikes), "")
+        groups = sum(part.groups for part in parts)
+        return cls(frame, groups, unusable, doubtful, list(dict.fromkeys(said)), alike)
 
     def warning(self) -> str:
         """All that the call has to warn of, or nothing."""
-        sentences = list(self.cautions)
+        sentences = [self.lookalikes, *self.cautions] if self.lookalikes else list(self.cautions)
         if self.unusable.groups:
             sentences.append(
                 f"{self.unusable.groups:,} of {self.groups:,} groups could not be resampled, and their "

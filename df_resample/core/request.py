@@ -86,7 +86,7 @@ class Layout:
     strata: tuple[Name, ...] = ()
     cluster: tuple[Name, ...] = ()
     frequency: Name = None
-    labels: Any = None  # where a frame is one part of the data: a frame with all the arm labels
+    labels: Any = None  # where a frame is one part of the data: all the values of its label columns
 
     @classmethod
     def checked(
@@ -151,7 +151,7 @@ _SHARED = {
     "step_down": "For maxT and minP. False gives the single-step form.",
     "family": '"all" adjusts over every row of the result, and "by" over the rows of each group.',
     "alpha": "Stop each test as soon as its side of this level is settled.",
-    "alternative": 'The p-value that is held against `alpha`: "both", "left" or "right".',
+    "alternative": 'The p-value that is held against `alpha`: "both", "left", "right", or SciPy\'s names.',
     "max_resamples": "The most that an unsettled test draws; by default, `n_resamples`.",
     "threads": "How many threads to use; by default, all usable cores. Results do not depend on it.",
     "progress": "Show a bar. By default one appears after two seconds, on a terminal or in a notebook.",

@@ -38,4 +38,4 @@ def _needed_columns(job: Job, df: pl.LazyFrame) -> pl.LazyFrame:
     if job.inputs is None:
         return df
     names = df.collect_schema().names()
-    return df.select(pl.nth(sorted({names.index(str(name)) for name in (*job.common.by, *job.inputs)})))
+    return df.select(pl.nth(sorted({names.index(str(name)) for name in job.needed(names)})))

@@ -23,7 +23,7 @@ _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _WHOLE = re.compile(r"-?[0-9]+")
 _FLOAT_DIGITS, _INTEGER_DIGITS = 15, 18  # any whole number of so many digits fits Float64, or Int64
 
-_SECONDS, _SINCE_MIDNIGHT = "seconds", "seconds since midnight"
+_SINCE_MIDNIGHT = "seconds since midnight"
 _SECONDS_SINCE_1970, _DAYS_SINCE_1970 = "seconds since 1970", "days since 1970"
 _CATEGORIES = "Categories need a column of 0 and 1 for each; in a regression, leave one of those out."
 
@@ -79,7 +79,7 @@ def _polars_conversion(series: pl.Series) -> _Conversion | str:
         return _Conversion(_DAYS_SINCE_1970, "{}.dt.epoch('d')")
     if kind.is_temporal():
         digits = {"ms": 3, "us": 6, "ns": 9}[getattr(kind, "time_unit", "ns")]
-        units = {pl.Duration: _SECONDS, pl.Datetime: _SECONDS_SINCE_1970, pl.Time: _SINCE_MIDNIGHT}
+        units = {pl.Datetime: _SECONDS_SINCE_1970, pl.Time: _SINCE_MIDNIGHT}
         # Polars multiplies by the reciprocal, and an error in the last digit would break ties.
         return _Conversion(units[kind.base_type()], f"({{}}.cast(pl.Int64) / 1e{digits}).round({digits})")
     if kind not in (pl.String, pl.Categorical, pl.Enum, pl.Object):
@@ -122,10 +122,6 @@ def _time_conversion(present: Any) -> _Conversion | None:
     if pa.types.is_time(stored) or holds_naive(dt.time):
         code = "{}.astype('string[python]').astype('timedelta64[ns]').dt.total_seconds()"
         return _Conversion(_SINCE_MIDNIGHT, code)
-    if kind.kind == "m":
-        return _Conversion(_SECONDS, "{}.dt.total_seconds()")
-    if holds_naive(dt.timedelta):
-        return _Conversion(_SECONDS, "{}.astype('timedelta64[us]').dt.total_seconds()")
     if kind.kind == "M":
         naive = "{}" if present.dt.tz is None else "{}.dt.tz_convert(None)"
         return _Conversion(_SECONDS_SINCE_1970, f"({naive} - {epoch}).dt.total_seconds()")
@@ -134,6 +130,10 @@ def _time_conversion(present: Any) -> _Conversion | None:
             _SECONDS_SINCE_1970, f"({{}}.astype('datetime64[us]') - {epoch}).dt.total_seconds()"
         )
     return None
+
+
+def is_numerals(texts: Iterable[Any]) -> bool:
+    return isinstance(_read_text(texts), _Text)
 
 
 def _read_text(present: Iterable[Any]) -> _Text | str:

@@ -96,7 +96,7 @@ def numpy_numbers(values: Array, missing: Array | None = None) -> Numbers:
 
 
 def arrow_numbers(array: Any) -> Numbers | None:
-    """The column as numbers, or None if it holds something else."""
+    """The column as numbers, durations in seconds; or None if it holds something else."""
     array = _single(array)
     if pa.types.is_dictionary(array.type):
         array = sortable(array)
@@ -109,6 +109,9 @@ def arrow_numbers(array: Any) -> Numbers | None:
     if pa.types.is_integer(kind) or pa.types.is_boolean(kind):
         filled = array.fill_null(pa.scalar(0).cast(kind)) if array.null_count else array
         return numpy_numbers(filled.to_numpy(zero_copy_only=False), missing)
+    if pa.types.is_duration(kind):
+        ticks = numpy_numbers(array.cast(pa.int64()).fill_null(0).to_numpy(), missing).values
+        return Numbers(ticks / (_NANOSECONDS["s"] // _NANOSECONDS[kind.unit]))
     if not pa.types.is_decimal(kind):
         return None
     if len(array) and kind.bit_width == 128 and 0 <= kind.scale <= 22:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import pyarrow as pa
 
@@ -18,6 +18,21 @@ BATCH_ROWS = 1 << 20
 class Numbers(NamedTuple):
     values: Array  # Float64, or Float32 as stored; NaN where missing
     exact: Array | None = None  # Python numbers, if some have more digits than a Float64 holds
+
+
+@dataclass(frozen=True, eq=False)
+class Derived:
+    """Stands for the name of a column of values that the frame does not hold."""
+
+    name: str
+    values: Array  # NaN where missing
+    source: Name  # the column that messages name
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __repr__(self) -> str:
+        return repr(self.source)
 
 
 class RawKeys(NamedTuple):
@@ -62,6 +77,7 @@ class Frame(ABC):
         self.df = df
         self.height: int = len(df)
         self._whole: Any = None  # the frame that this one is a batch of; advice must suit all of it
+        self.distinct: dict[Name, Ints] = {}  # of the columns grouped on: rows that hold all their values
 
     @property
     @abstractmethod
@@ -88,6 +104,14 @@ class Frame(ABC):
     @abstractmethod
     def replaced(self, name: Name, column: Column) -> "Frame":
         """A frame with another key column in the place of this one."""
+
+    @abstractmethod
+    def reordered(self, rows: Ints, names: Sequence[Name]) -> "Frame":
+        """These rows, with at least these columns."""
+
+    @abstractmethod
+    def words_in(self, name: Name) -> Literal["text", "categories"] | None:
+        """How a column holds words, if it does."""
 
     def whole_rows(self, rows: Ints, keys: Sequence[Name]) -> dict[Name, Column]:
         """All columns of these rows, after any keys that are kept in an index."""

@@ -74,6 +74,8 @@ class Groups:
         self._codes = [codes[a:b] for a, b in pairwise(ends)]
         self.first_rows = np.empty(self.count, np.int64)
         self.first_rows[codes[::-1]] = rows[::-1]
+        for name in names:
+            frame.distinct.setdefault(name, self.first_rows)
         sizes = np.concatenate([_ONE_CLASS[:0], *(chunk.sizes for chunk in self._chunks)])
         self.offsets = offsets_of(np.bincount(codes, sizes, self.count).astype(np.int64))
         self._in_order = all(chunk.in_runs for chunk in self._chunks) and (codes[1:] >= codes[:-1]).all()

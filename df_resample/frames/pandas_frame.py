@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from .arrow import arrow_numbers, numpy_numbers, object_numbers, sortable, spelt
 from .base import Column, Frame, Name, Nullable, Numbers, Taken, Text
 
 _TEXT = pd.Series(["a"]).dtype  # object before pandas 3
+_ARROW_TEXT = (pa.string(), pa.large_string(), pa.string_view())
 
 
 class PandasFrame(Frame):
@@ -49,6 +50,20 @@ class PandasFrame(Frame):
         df = self.df.copy(deep=False)
         df[name] = self._series(column).array
         return PandasFrame(df)
+
+    def reordered(self, rows: Ints, names: Sequence[Name]) -> "PandasFrame":
+        wanted = [at for at, name in enumerate(self.df.columns) if name in names]
+        return PandasFrame(self.df.iloc[:, wanted].take(rows))
+
+    def words_in(self, name: Name) -> Literal["text", "categories"] | None:
+        """A column of objects without rows may stand for one of text, as it does in Dask."""
+        series = self._column(name)
+        kind = series.dtype
+        if isinstance(kind, pd.CategoricalDtype):
+            return "categories" if _is_text(kind.categories) else None
+        if isinstance(kind, pd.ArrowDtype) and pa.types.is_dictionary(kind.pyarrow_dtype):
+            return "categories" if kind.pyarrow_dtype.value_type in _ARROW_TEXT else None
+        return "text" if _is_text(series) else None
 
     def _column(self, name: Name) -> Any:
         if name not in self._fetched:
@@ -153,6 +168,14 @@ class PandasFrame(Frame):
         if isinstance(column, Nullable):
             return pd.arrays.IntegerArray(column.values.astype(np.int64), ~column.valid)
         return np.array(column)
+
+
+def _is_text(values: Any) -> bool:
+    if values.dtype == object:
+        return pd.api.types.infer_dtype(values, skipna=True) == "string" or not len(values)
+    if isinstance(values.dtype, pd.ArrowDtype):
+        return values.dtype.pyarrow_dtype in _ARROW_TEXT
+    return isinstance(values.dtype, pd.StringDtype)
 
 
 def _size(series: Any) -> int:

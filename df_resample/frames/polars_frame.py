@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -47,6 +47,17 @@ class PolarsFrame(Frame):
     def replaced(self, name: Name, column: Column) -> "PolarsFrame":
         return PolarsFrame(self.df.with_columns(self._series(column).alias(str(name))))
 
+    @on_calling_thread
+    def reordered(self, rows: Ints, names: Sequence[Name]) -> "PolarsFrame":
+        return PolarsFrame(pl.DataFrame({str(name): self._take(name, rows) for name in names}))
+
+    @on_calling_thread
+    def words_in(self, name: Name) -> Literal["text", "categories"] | None:
+        kind = self.df.get_column(str(name)).dtype
+        if kind == pl.String:
+            return "text"
+        return "categories" if kind in (pl.Categorical, pl.Enum) else None
+
     def _column(self, name: Name) -> pl.Series:
         """Nameless, since a Series' own methods would read a name like ^x$ as a pattern."""
         return self.df.get_column(str(name)).alias("")
@@ -81,7 +92,7 @@ class PolarsFrame(Frame):
             return numpy_numbers(series.to_numpy())
         if str(kind) in _WIDE_INTEGERS:
             return object_numbers(series.to_list())
-        if (kind.is_numeric() or kind in (pl.Boolean, pl.Null)) and (
+        if (kind.is_numeric() or kind in (pl.Boolean, pl.Null, pl.Duration)) and (
             found := arrow_numbers(series.to_arrow())
         ):
             return found

@@ -13,7 +13,7 @@ from ..kernels.segments import all_finite, owners, ranges, totals
 from ..kernels.statistics.decimals import widen_as_typed
 from ..runtime.costs import NS
 from ..runtime.scheduler import Runner
-from .base import Name
+from .base import Derived, Name
 from .groups import Groups
 
 _STRIDE = 1 << 20
@@ -151,7 +151,10 @@ class Values:
 
 def read_values(groups: Groups, name: Name, role: str, runner: Runner, as_typed: bool = False) -> Values:
     """With `as_typed`, keep what is needed to add the values as decimals."""
-    values, exact = runner.call(lambda: groups.frame.numbers(name), NS.fetch_row * groups.frame.height)
+    if isinstance(name, Derived):
+        values, exact = name.values, None
+    else:
+        values, exact = runner.call(lambda: groups.frame.numbers(name), NS.fetch_row * groups.frame.height)
     edges = np.array([*range(0, len(values), _STRIDE), len(values)])
     if as_typed and values.dtype == np.float32:
         stored = readonly(values)

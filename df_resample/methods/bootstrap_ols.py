@@ -44,7 +44,7 @@ def bootstrap_ols(
 
     Args:
         y: The response.
-        x: The regressors: a column or a list.
+        x: The regressors: a column or a list. One of text gives a term for each level but its first.
         intercept: Fit a constant too, as the first term, "intercept".
         method: "monte_carlo", "exact" (every resample, with its weight) or "one_pass" (in batches).
     """

@@ -93,5 +93,5 @@ def compare(
         alternative=alternative,
         max_resamples=max_resamples,
     )
-    options.choice("pairs", pairs, ("control", "all"))
+    pairs = options.choice("pairs", pairs, ("control", "all"))
     return execute(Comparison(common, ValueColumns.checked(df, value), layout, how, pairs=pairs), df)

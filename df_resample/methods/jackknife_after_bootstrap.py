@@ -55,7 +55,7 @@ def jackknife_after_bootstrap(
         method: "monte_carlo" or "exact".
         details: Append `num_bsmps` (the replicates that lack the row), the method, the seed and a note.
     """
-    if method == "exact" and arm is not None:
+    if str(method).lower() == "exact" and arm is not None:
         raise ResampleValueError('With arm=, the jackknife after the bootstrap needs method="monte_carlo".')
     common = Common.checked(
         df,

@@ -18,7 +18,7 @@ Method: TypeAlias = Literal["auto", "monte_carlo", "distinct", "exact", "one_pas
 TwoSided: TypeAlias = Literal["reflect", "double"] | None
 Adjustment: TypeAlias = Literal["maxT", "minP", "holm", "bonferroni", "fdr_bh"]
 Family: TypeAlias = Literal["all", "by"]
-Alternative: TypeAlias = Literal["left", "right", "both"]
+Alternative: TypeAlias = Literal["left", "right", "both", "less", "greater", "two-sided"]
 
 _TAILS = {"left": LEFT, "right": RIGHT, "both": BOTH}
 
@@ -54,7 +54,7 @@ class TestOptions:
         max_resamples: int | None,
     ) -> Self:
         if not callable(statistic):
-            options.choice("statistic", statistic, statistics)
+            statistic = options.choice("statistic", statistic, statistics)
         if two_sided is None:  # the null centre of a callable is unknown
             two_sided = "double" if callable(statistic) else "reflect"
         found = cls(
@@ -76,7 +76,10 @@ class TestOptions:
         if distribution and (self.alpha is not None or self.adjust is not None):
             problem = "distribution=True returns no p-values, so alpha= and adjust= have nothing to act on."
         elif self.alpha is None and (self.max_resamples is not None or self.alternative != "both"):
-            problem = "alternative= and max_resamples= steer early stopping, so they need alpha=."
+            problem = (
+                "alternative= and max_resamples= steer early stopping, so they need alpha=. "
+                "Without them, the result has all three p-values."
+            )
         elif self.alpha is not None and self.adjust is not None:
             problem = "alpha= stops each test at its own level, which leaves adjust= too little. Pass one."
         elif self.alpha is not None and self.method in ("distinct", "one_pass"):

@@ -35,21 +35,16 @@ DATES = each(lambda days: EPOCH.date() + dt.timedelta(days), WHOLE)
 LONG = each(lambda value: 10**17 + value, WHOLE)
 
 TYPED = {
-    "polars duration": (pl.Series(SPANS), SECONDS),
-    "polars duration in ms": (pl.Series(SPANS, dtype=pl.Duration("ms")), SECONDS),
     "polars datetime": (pl.Series(MOMENTS, dtype=pl.Datetime("ns")), SECONDS),
     "polars zoned": (pl.Series(ZONED).dt.convert_time_zone("Asia/Tokyo"), SECONDS),
     "polars date": (pl.Series(DATES), WHOLE),
     "polars time": (pl.Series(TIMES), SECONDS),
-    "duration": (pd.Series(SPANS), SECONDS),
     "datetime": (pd.Series(MOMENTS), SECONDS),
     "zoned": (pd.Series(ZONED).dt.tz_convert("Asia/Tokyo"), SECONDS),
-    "arrow duration": (pd.Series(SPANS, dtype="duration[us][pyarrow]"), SECONDS),
     "arrow datetime": (pd.Series(MOMENTS, dtype="timestamp[us][pyarrow]"), SECONDS),
     "arrow zoned": (pd.Series(ZONED, dtype=pd.ArrowDtype(pa.timestamp("us", "Asia/Tokyo"))), SECONDS),
     "arrow date": (pd.Series(DATES, dtype="date32[pyarrow]"), WHOLE),
     "arrow time": (pd.Series(TIMES, dtype="time64[us][pyarrow]"), SECONDS),
-    "object duration": (pd.Series(SPANS, dtype=object), SECONDS),
     "object datetime": (pd.Series(MOMENTS, dtype=object), SECONDS),
     "object date": (pd.Series(DATES), WHOLE),
     "object time": (pd.Series(TIMES), SECONDS),
@@ -126,12 +121,12 @@ def test_no_cast_is_suggested_for_text_that_was_not_read(name):
 
 @pytest.mark.parametrize("name", ["^x.$", "*", "it's {0}"])
 def test_the_line_spells_any_name(name):
-    assert_advice_holds(frame_of(pl.Series(SPANS), name), SECONDS, name)
-    assert_advice_holds(frame_of(pd.Series(SPANS), name), SECONDS, name)
+    assert_advice_holds(frame_of(pl.Series(MOMENTS), name), SECONDS, name)
+    assert_advice_holds(frame_of(pd.Series(MOMENTS), name), SECONDS, name)
 
 
 def test_the_line_reaches_a_level_of_the_index():
-    assert_advice_holds(frame_of(pd.Series(SPANS)).set_index("x"), SECONDS)
+    assert_advice_holds(frame_of(pd.Series(MOMENTS)).set_index("x"), SECONDS)
 
 
 @pytest.mark.parametrize("method", ["monte_carlo", "one_pass"])
@@ -143,8 +138,9 @@ def test_one_odd_value_anywhere_is_named_and_no_line_is_given(frame, odd, method
     assert repr(odd) in message and not line_in(message)
 
 
-def test_a_regressor_of_words_is_not_cast(frame):
-    message = message_of(frame({"y": SECONDS, "x": [None, *ARM[1:]]}).resample.bootstrap_ols, "y", "x")
+def test_a_regressor_of_words_is_not_cast_for_one_pass(frame):
+    df = frame({"y": SECONDS, "x": [None, *ARM[1:]]})
+    message = message_of(df.resample.bootstrap_ols, "y", "x", method="one_pass")
     assert "0 and 1" in message and not line_in(message)
 
 
@@ -160,7 +156,7 @@ def test_a_regressor_of_words_is_not_cast(frame):
         pd.Series(each(lambda value: "\ud800"), dtype=object),
         pd.Series(pd.to_datetime(MOMENTS).to_period("s")),
         pd.Series([*SPANS[:-1], 1.5]),
-        pd.Series(SPANS, dtype="category"),
+        pd.Series(MOMENTS, dtype="category"),
     ],
     ids=lambda column: str(column.dtype),
 )

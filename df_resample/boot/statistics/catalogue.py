@@ -62,7 +62,7 @@ class Statistic:
     ) -> Self:
         others = options.names(df, "other", other)
         if not callable(name):
-            options.choice("statistic", name, (*FORMULAS, *_ORDERED))
+            name = str(options.choice("statistic", name, (*FORMULAS, *_ORDERED)))
             _check_others(name, others)
         return cls(name, others, _checked_level(name, q, trim))
 

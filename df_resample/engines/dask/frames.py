@@ -16,7 +16,7 @@ def run(work: Work, df: Any) -> Any:
     from .graph import Request, lazy_result
 
     (job, passes), meta = work, work.compute(df._meta).frame
-    wanted = list(dict.fromkeys([*job.common.by, *(df.columns if job.inputs is None else job.inputs)]))
+    wanted = job.needed(list(df.columns))
     in_index = [name for name in wanted if name not in list(df.columns)]
     order = [*in_index, *df.columns] if job.inputs is None else wanted
     source = (df.reset_index() if in_index else df)[order]

@@ -17,6 +17,7 @@ from dask.dataframe.dask_expr import new_collection
 from dask.dataframe.dask_expr._expr import Expr
 
 from ...core.job import Job
+from ...frames import wrap
 from ..streaming.passes import OnePass
 from . import tasks as tasks
 from .reread import read_again
@@ -125,7 +126,8 @@ class ResampleGroups(_OnePartition):
 
     def _layer(self) -> dict[Any, Any]:
         layer, job, columns = _Layer(self._name), self.request.job, self.request.source._meta.columns
-        each = [layer.add(tasks.take_stock, job, part, columns) for part in _partitions(self.tagged)]
+        labelled = job.label_columns(wrap(self.request.source._meta))
+        each = [layer.add(tasks.take_stock, labelled, part, columns) for part in _partitions(self.tagged)]
         stock = layer.add(tasks.whole_stock, List(*each))
         shares = [layer.add(tasks.run_share, job, part, stock) for part in _partitions(self.shuffled)]
         return layer.ending_in(layer.add(tasks.gather, job, List(*shares), stock))

@@ -14,6 +14,7 @@ from ...core.report import Result
 from ...errors import ResampleValueError, ResampleWarning, warn
 from ...frames import wrap
 from ...frames.groups import Groups
+from ...frames.lookalikes import find_lookalikes
 from ...kernels.jit import Ints
 from ...kernels.layout import offsets_of
 from ...runtime.scheduler import Runner
@@ -31,7 +32,7 @@ class Stock(NamedTuple):
 
     sizes: list[int]
     sample: Any  # a row, for its column names and categories
-    labels: Any  # a frame of the arm's labels, or None if the job has no arm
+    labels: Any  # the distinct rows of the job's label columns, or None if it has none
 
 
 class Share(NamedTuple):
@@ -139,11 +140,10 @@ def _distinct(frame: Any, names: Sequence[Any]) -> Any:
         return Groups(wrap(frame), names, runner).key_frame()
 
 
-def take_stock(job: Job, tagged: Any, columns: pd.Index) -> Stock:
+def take_stock(labelled: Sequence[Any], tagged: Any, columns: pd.Index) -> Stock:
     part = _untagged(tagged, columns)
-    arm = job.label_column
     sample = part.take(np.arange(min(len(part), 1)))  # a slice would keep the partition alive
-    return Stock([len(part)], sample, None if arm is None else _distinct(part, [arm]))
+    return Stock([len(part)], sample, _distinct(part, labelled) if labelled else None)
 
 
 def whole_stock(parts: Sequence[Stock]) -> Stock:
@@ -182,7 +182,8 @@ def gather(job: Job, shares: Sequence[Share], stock: Stock) -> Result:
     columns, cautions = job.merged(wrap(frame))
     if columns:
         frame = frame.assign(**columns)[[*job.common.by, *job.outputs]]
-    return Result.of_parts(frame, results, cautions)
+    whole = Result.of_parts(frame, results, cautions)
+    return replace(whole, lookalikes=find_lookalikes(groups.frame, job.common.by) or whole.lookalikes)
 
 
 def _require_whole_groups(groups: Groups, heights: list[int]) -> None:

@@ -45,6 +45,10 @@ class OnePass(ABC):
             raise ResampleValueError(
                 'method="one_pass" takes no frequency=. Counts are small already: use another method.'
             )
+        if job.common.order_by:
+            raise ResampleValueError(
+                'method="one_pass" reads rows as they come, so it takes no order_by=. Use another method.'
+            )
         self.job = job
         self.layout = layout
         self.names = list(dict.fromkeys([*job.common.by, *layout.columns]))
