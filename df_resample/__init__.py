@@ -1,6 +1,6 @@
 """Fast grouped bootstraps and permutation tests for Polars and pandas.
 
-Importing the package adds a `.resample` namespace to frames. The public names are those in `__all__`.
+Importing the package adds a `.resample` namespace to frames and Series. The public names are those in `__all__`.
 """
 
 import pandas as _pd
@@ -57,5 +57,5 @@ _namespace.offer(
         samples,
     ]
 )
-for _frame_type in (_pd.DataFrame, _pl.DataFrame, _pl.LazyFrame):
+for _frame_type in (_pd.DataFrame, _pd.Series, _pl.DataFrame, _pl.LazyFrame, _pl.Series):
     _namespace.register(_frame_type)

@@ -1,9 +1,12 @@
-"""`.resample` on each frame type."""
+"""`.resample` on each type of frame and of Series."""
 
 from collections.abc import Callable, Iterable
 from functools import update_wrapper
+from inspect import signature
 from types import MethodType
 from typing import Any
+
+from .inputs.library import is_series
 
 
 class _BoundMethod:
@@ -33,12 +36,32 @@ class _Method:
     def __get__(self, namespace: "Resample | None", _owner: type | None = None) -> Callable[..., Any]:
         return self._function if namespace is None else _BoundMethod(self._function, namespace._frame)
 
+    @property
+    def summary(self) -> str:
+        return (self.__doc__ or "").partition("\n")[0]
+
+    @property
+    def suits_a_series(self) -> bool:
+        value = signature(self._function).parameters.get("value")
+        return value is not None and value.default is None
+
 
 class Resample:
     """Bootstraps and permutation tests of this frame. Each is also a function of `df_resample`."""
 
     def __init__(self, frame: Any) -> None:
         self._frame = frame
+
+    def __repr__(self) -> str:
+        methods = {name: each for name, each in vars(Resample).items() if isinstance(each, _Method)}
+        if is_series(self._frame):
+            methods = {name: each for name, each in methods.items() if each.suits_a_series}
+        width = max(map(len, methods), default=0)
+        lines = [f"The methods of .resample on this {type(self._frame).__name__}:"]
+        lines += [f"  {name:{width}}  {each.summary}" for name, each in methods.items()]
+        if callable(self):
+            lines.append('Calling it, as in .resample("D"), resamples a time series as usual.')
+        return "\n".join(lines)
 
 
 class CallableResample(Resample):

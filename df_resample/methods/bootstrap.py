@@ -1,37 +1,40 @@
 """The bootstrap of a statistic (Efron 1979)."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any
 
 from ..boot.job import Bootstrap
 from ..boot.request import BootOptions, Interval, Method, Named
 from ..boot.statistics.catalogue import Statistic
-from ..core.options import Names, NanPolicy, Seed
+from ..core.options import NanPolicy, Seed
 from ..core.request import Common, FrameT, Layout, ValueColumns, documented
 from ..engines.dispatch import execute
 from ..engines.streaming.bootstrap import OnePassBootstrap
+from ..inputs.hints import Column, Columns
+from ..inputs.resolve import any_form
 
 
+@any_form
 @documented
 def bootstrap(
     df: FrameT,
-    value: Names,
+    value: Columns = None,
     *,
-    by: Names = None,
+    by: Columns = None,
     statistic: Named | Callable[..., Any] = "mean",
-    other: Names = None,
+    other: Columns = None,
     q: float | None = None,
     trim: float | None = None,
     sample_size: int | None = None,
     confidence_level: float = 0.95,
     interval: Interval = "percentile",
-    arm: Hashable = None,
+    arm: Column = None,
     control: Any = None,
     treatment: Any = None,
-    strata: Names = None,
-    cluster: Names = None,
-    frequency: Hashable = None,
-    order_by: Names = None,
+    strata: Columns = None,
+    cluster: Columns = None,
+    frequency: Column = None,
+    order_by: Columns = None,
     n_resamples: int = 9999,
     method: Method = "monte_carlo",
     seed: Seed = None,
@@ -47,7 +50,7 @@ def bootstrap(
     deviation of the replicates, and the limits of the interval.
 
     Args:
-        value: The column to resample, or a list of them.
+        value: The column to resample, or a list of them. A Series needs none.
         statistic: A name, or a function of NumPy arrays (`value`, then each of `other`) that returns a number.
         other: The denominator of "ratio", the second column of "corr", or the weights of "weighted_mean".
         q: The level of "quantile".

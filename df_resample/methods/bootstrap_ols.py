@@ -1,33 +1,34 @@
 """The bootstrap of a linear regression, by resampling cases (Freedman 1981)."""
 
-from collections.abc import Hashable
-
 from ..boot.regression import Regression
 from ..boot.request import BootOptions, Interval, Method
 from ..boot.statistics.catalogue import Statistic
 from ..core import options
-from ..core.options import Names, NanPolicy, Seed
+from ..core.options import NanPolicy, Seed
 from ..core.request import Common, FrameT, Layout, ValueColumns, documented
 from ..engines.dispatch import execute
 from ..engines.streaming.bootstrap import OnePassBootstrap
 from ..errors import ResampleValueError
+from ..inputs.hints import Column, Columns
+from ..inputs.resolve import any_form
 
 
+@any_form
 @documented
 def bootstrap_ols(
     df: FrameT,
-    y: Hashable,
-    x: Names,
+    y: Column,
+    x: Columns,
     *,
-    by: Names = None,
+    by: Columns = None,
     intercept: bool = True,
     sample_size: int | None = None,
     confidence_level: float = 0.95,
     interval: Interval = "percentile",
-    strata: Names = None,
-    cluster: Names = None,
-    frequency: Hashable = None,
-    order_by: Names = None,
+    strata: Columns = None,
+    cluster: Columns = None,
+    frequency: Column = None,
+    order_by: Columns = None,
     n_resamples: int = 9999,
     method: Method = "monte_carlo",
     seed: Seed = None,

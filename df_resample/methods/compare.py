@@ -1,31 +1,34 @@
 """Many arms against one control, or all pairs of arms (Opdyke 2003)."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any, Literal
 
 from ..core import options
-from ..core.options import Names, NanPolicy, Seed
+from ..core.options import NanPolicy, Seed
 from ..core.request import Common, FrameT, Layout, ValueColumns, documented
 from ..engines.dispatch import execute
+from ..inputs.hints import Column, Columns
+from ..inputs.resolve import any_form
 from ..permute.many_arms.comparison import Comparison
 from ..permute.request import Adjustment, Alternative, Family, Method, Named, TestOptions, TwoSided
 
 
+@any_form
 @documented
 def compare(
     df: FrameT,
-    value: Names,
+    value: Columns,
     *,
-    arm: Hashable,
-    by: Names = None,
+    arm: Column,
+    by: Columns = None,
     control: Any = None,
     treatment: Any = None,
     pairs: Literal["control", "all"] = "control",
     statistic: Named | Callable[..., Any] = "sum",
-    strata: Names = None,
-    cluster: Names = None,
-    frequency: Hashable = None,
-    order_by: Names = None,
+    strata: Columns = None,
+    cluster: Columns = None,
+    frequency: Column = None,
+    order_by: Columns = None,
     n_resamples: int = 9999,
     method: Method = "auto",
     two_sided: TwoSided = None,

@@ -1,26 +1,29 @@
 """The permutation test of independence of two columns (Pitman 1937)."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any, Literal
 
 from ..core import options
-from ..core.options import Names, NanPolicy, Seed
+from ..core.options import NanPolicy, Seed
 from ..core.request import Common, FrameT, Layout, ValueColumns, documented
 from ..engines.dispatch import execute
+from ..inputs.hints import Column, Columns
+from ..inputs.resolve import any_form
 from ..permute.designs import CorrelationTest
 from ..permute.request import Adjustment, Alternative, Family, Method, TestOptions, TwoSided
 
 
+@any_form
 @documented
 def correlation_test(
     df: FrameT,
-    value: Names,
-    other: Hashable,
+    value: Columns,
+    other: Column,
     *,
-    by: Names = None,
+    by: Columns = None,
     statistic: Literal["pearson", "spearman"] | Callable[..., Any] = "pearson",
-    frequency: Hashable = None,
-    order_by: Names = None,
+    frequency: Column = None,
+    order_by: Columns = None,
     n_resamples: int = 9999,
     method: Method = "auto",
     two_sided: TwoSided = None,

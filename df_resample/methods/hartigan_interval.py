@@ -6,20 +6,23 @@ from typing import Any, Literal
 from ..boot.hartigan import Hartigan
 from ..boot.typical_values import KINDS
 from ..core import options
-from ..core.options import Names, NanPolicy, Seed
+from ..core.options import NanPolicy, Seed
 from ..core.request import Common, FrameT, Layout, ValueColumns, documented
 from ..engines.dispatch import execute
+from ..inputs.hints import Columns
+from ..inputs.resolve import any_form
 
 
+@any_form
 @documented
 def hartigan_interval(
     df: FrameT,
-    value: Names,
+    value: Columns = None,
     *,
-    by: Names = None,
+    by: Columns = None,
     statistic: Literal["mean", "median", "huber", "biweight"] | Callable[..., Any] = "mean",
     confidence_level: float = 0.95,
-    order_by: Names = None,
+    order_by: Columns = None,
     n_resamples: int = 9999,
     method: Literal["auto", "exact", "monte_carlo"] = "auto",
     seed: Seed = None,
@@ -36,7 +39,7 @@ def hartigan_interval(
     `coverage` is the one attained: at least the one asked for, unless the group is too small for it.
 
     Args:
-        value: The column, or a list of them.
+        value: The column, or a list of them. A Series needs none.
         statistic: "mean", "median", "huber", "biweight", or a function of a sorted NumPy array.
         confidence_level: The level wanted.
         n_resamples: The number of random subsets, where not all are used.

@@ -1,36 +1,39 @@
 """The jackknife after the bootstrap (Efron 1992; exhaustively, Diaconis and Holmes 1994)."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any, Literal
 
 from ..boot.jackknife_after import JackknifeAfter
 from ..boot.request import BootOptions, Named
 from ..boot.statistics.catalogue import Statistic
-from ..core.options import Names, NanPolicy, Seed
+from ..core.options import NanPolicy, Seed
 from ..core.request import Common, FrameT, Layout, ValueColumns, documented
 from ..engines.dispatch import execute
 from ..errors import ResampleValueError
+from ..inputs.hints import Column, Columns
+from ..inputs.resolve import any_form
 
 
+@any_form
 @documented
 def jackknife_after_bootstrap(
     df: FrameT,
-    value: Names,
+    value: Columns,
     *,
-    by: Names = None,
+    by: Columns = None,
     statistic: Named | Callable[..., Any] = "mean",
-    other: Names = None,
+    other: Columns = None,
     q: float | None = None,
     trim: float | None = None,
     sample_size: int | None = None,
     confidence_level: float = 0.95,
     interval: Literal["percentile"] = "percentile",
-    arm: Hashable = None,
+    arm: Column = None,
     control: Any = None,
     treatment: Any = None,
-    strata: Names = None,
-    cluster: Names = None,
-    order_by: Names = None,
+    strata: Columns = None,
+    cluster: Columns = None,
+    order_by: Columns = None,
     n_resamples: int = 9999,
     method: Literal["monte_carlo", "exact"] = "monte_carlo",
     seed: Seed = None,

@@ -1,25 +1,28 @@
 """The permutation test of several arms at once (Pitman 1938)."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any, Literal
 
-from ..core.options import Names, NanPolicy, Seed
+from ..core.options import NanPolicy, Seed
 from ..core.request import Common, FrameT, Layout, ValueColumns, documented
 from ..engines.dispatch import execute
+from ..inputs.hints import Column, Columns
+from ..inputs.resolve import any_form
 from ..permute.designs import KSampleTest
 from ..permute.request import Adjustment, Alternative, Family, Method, TestOptions, TwoSided
 
 
+@any_form
 @documented
 def k_sample_test(
     df: FrameT,
-    value: Names,
+    value: Columns,
     *,
-    arm: Hashable,
-    by: Names = None,
+    arm: Column,
+    by: Columns = None,
     statistic: Literal["f", "kruskal", "savage"] | Callable[..., Any] = "f",
-    frequency: Hashable = None,
-    order_by: Names = None,
+    frequency: Column = None,
+    order_by: Columns = None,
     n_resamples: int = 9999,
     method: Method = "auto",
     two_sided: TwoSided = None,

@@ -1,26 +1,29 @@
 """The paired randomization test (Fisher 1935)."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any, Literal
 
 from ..core import options
-from ..core.options import Names, NanPolicy, Seed
+from ..core.options import NanPolicy, Seed
 from ..core.request import Common, FrameT, Layout, ValueColumns, documented
 from ..engines.dispatch import execute
+from ..inputs.hints import Column, Columns
+from ..inputs.resolve import any_form
 from ..permute.designs import PairedTest
 from ..permute.request import Adjustment, Alternative, Family, Method, TestOptions, TwoSided
 
 
+@any_form
 @documented
 def paired_test(
     df: FrameT,
-    value: Names,
-    other: Hashable = None,
+    value: Columns = None,
+    other: Column = None,
     *,
-    by: Names = None,
+    by: Columns = None,
     statistic: Literal["sum", "mean", "wilcoxon"] | Callable[..., Any] = "sum",
-    frequency: Hashable = None,
-    order_by: Names = None,
+    frequency: Column = None,
+    order_by: Columns = None,
     n_resamples: int = 9999,
     method: Method = "auto",
     two_sided: TwoSided = None,
@@ -44,7 +47,7 @@ def paired_test(
     `p_right` is small when `value` is the higher.
 
     Args:
-        value: The first column of each pair, or a list of them.
+        value: The first column of each pair, or a list of them. A Series needs none.
         other: The second column. Without it, `value` holds the differences.
         statistic: "sum" (also spelt "mean"), "wilcoxon" (signed ranks), or a function of the differences.
     """

@@ -1,30 +1,33 @@
 """The two-sample permutation test (Fisher 1935; Pitman 1937)."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any
 
-from ..core.options import Names, NanPolicy, Seed
+from ..core.options import NanPolicy, Seed
 from ..core.request import Common, FrameT, Layout, ValueColumns, documented
 from ..engines.dispatch import execute
 from ..engines.streaming.permutation import OnePassPermutation
+from ..inputs.hints import Column, Columns
+from ..inputs.resolve import any_form
 from ..permute.designs import PermutationTest
 from ..permute.request import Adjustment, Alternative, Family, Method, Named, TestOptions, TwoSided
 
 
+@any_form
 @documented
 def permutation_test(
     df: FrameT,
-    value: Names,
+    value: Columns,
     *,
-    arm: Hashable,
-    by: Names = None,
+    arm: Column,
+    by: Columns = None,
     control: Any = None,
     treatment: Any = None,
     statistic: Named | Callable[..., Any] = "sum",
-    strata: Names = None,
-    cluster: Names = None,
-    frequency: Hashable = None,
-    order_by: Names = None,
+    strata: Columns = None,
+    cluster: Columns = None,
+    frequency: Column = None,
+    order_by: Columns = None,
     n_resamples: int = 9999,
     method: Method = "auto",
     two_sided: TwoSided = None,

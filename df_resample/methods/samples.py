@@ -2,17 +2,20 @@
 
 from ..boot.drawn_samples import Samples
 from ..core import options
-from ..core.options import Names, Seed
+from ..core.options import Seed
 from ..core.request import Common, FrameT, documented
 from ..engines.dispatch import execute
+from ..inputs.hints import Columns
+from ..inputs.resolve import any_form
 
 
+@any_form
 @documented
 def samples(
     df: FrameT,
     *,
-    by: Names = None,
-    order_by: Names = None,
+    by: Columns = None,
+    order_by: Columns = None,
     n_resamples: int = 9999,
     sample_size: int | None = None,
     replace: bool = True,

@@ -145,8 +145,8 @@ def test_a_bar_shows_when_asked_or_when_watched_and_slow(capsys, monkeypatch):
         assert ("resampling" in capsys.readouterr().err) == shown
 
 
-LAYERS = ["errors", "kernels", "runtime", "frames", "core", "boot", "permute", "engines", "methods"]
-LAYERS += ["namespace", "datasets", "sas", "plot", "dask", "__init__"]
+LAYERS = ["errors", "kernels", "runtime", "frames", "core", "boot", "permute", "engines", "inputs"]
+LAYERS += ["methods", "namespace", "datasets", "sas", "plot", "dask", "__init__"]
 
 
 def test_no_folder_is_crowded():
