@@ -66,4 +66,4 @@ def with_columns(df: Any, sources: Mapping[Name, Any]) -> Any:
     for name in sources:
         if not isinstance(name, str):
             raise ResampleTypeError(f"Dask cannot add a column named {name!r}. Give the Series a text name.")
-    return df.assign(**sources)
+    return df.assign(**{str(name): source for name, source in sources.items()})

@@ -28,7 +28,7 @@ def opened(data: Any) -> Opened:
     if _is_binned(grouper):
         if grouper.indexer is not None:  # pandas has sorted the rows by time, which would change the draws
             rows = rows.take(np.argsort(grouper.indexer))
-        keys = [_bins(grouper)]
+        keys = [_bins(grouper, data.keys)]
     else:
         _require_unsorted(data.keys)
         keys = [_key(grouping, rows) for grouping in grouper.groupings]
@@ -49,19 +49,23 @@ def _is_binned(grouper: Any) -> bool:
     return hasattr(grouper, "binlabels")
 
 
-def _bins(grouper: Any) -> Wanted:
+def _bins(grouper: Any, given: Any) -> Wanted:
     """The label of each row's stretch of time, in the rows' own order."""
     labels = grouper.result_index
-    return Wanted(labels.name, labels.array.take(grouper.codes_info, allow_fill=True))
+    key = getattr(given, "key", None)  # pandas 2 loses the name of Arrow's times
+    return Wanted(labels.name if key is None else key, labels.array.take(grouper.codes_info, allow_fill=True))
 
 
 def _key(grouping: Any, rows: Any) -> Wanted:
-    values = grouping.grouping_vector
+    values, given = grouping.grouping_vector, grouping._orig_grouper
     if _is_binned(values):
-        return _bins(values)
-    name, given = grouping.name, grouping._orig_grouper
-    if name is None and isinstance(given, pd.Grouper):  # pandas loses the name of categories
-        name = rows.index.get_level_values(given.level or 0).name if given.key is None else given.key
+        return _bins(values, given)
+    name = grouping.name
+    if isinstance(given, pd.Grouper):  # through which categories lose their name and order
+        if given.key is None:
+            level = rows.index.get_level_values(given.level or 0)
+            return Wanted(level.name, level.array)
+        name = given.key
     if grouping.in_axis and isinstance(rows, pd.DataFrame) and name in list(rows.columns):
         return Wanted(name)
     if grouping._orig_cats is not None:  # pandas has dropped or reordered some

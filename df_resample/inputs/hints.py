@@ -1,5 +1,8 @@
 """What goes into a method, and what comes out."""
 
+# Without pandas' stubs its types are Any, which seems to cover the later signatures.
+# mypy: disable-error-code="overload-cannot-match"
+
 from collections.abc import Hashable, Iterable
 from typing import Any, ParamSpec, Protocol, TypeAlias, overload
 

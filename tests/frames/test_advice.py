@@ -185,9 +185,8 @@ def test_numbers_held_as_categories_or_objects_need_no_advice(column, kind):
     [pl.Series("x", WHOLE), pd.Series(WHOLE, name="x"), dd.from_pandas(pd.Series(WHOLE, name="x"), 2)],
     ids=["polars", "pandas", "dask"],
 )
-def test_a_series_becomes_a_frame_as_told(series):
-    call = re.search(r"Call (\S+) on it", message_of(df_resample.bootstrap, series, "x"))[1]
-    assert computed(df_resample.bootstrap(eval(f"series{call}"), "x", details=True))["estimate"][0] == 35
+def test_a_series_needs_no_advice(series):
+    assert computed(df_resample.bootstrap(series, "x", details=True))["estimate"][0] == 35
 
 
 ARMS = {"arm": "arm"}

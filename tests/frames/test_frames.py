@@ -164,7 +164,7 @@ BAD |= {"price": [1.0, 2.0], "inf": [1.0, np.inf], "gap": [1.0, None], "day": [d
         ("inf", {"by": "g"}, ValueError, "infinity in group g='b'"),
         ("gap", {"nan_policy": "raise", "by": "g"}, ValueError, "'gap' has a missing value in group g='b'"),
         ([], {}, ValueError, "empty"),
-        (pl.col("price"), {}, TypeError, "name of a column"),
+        ([["price"]], {}, TypeError, "name of a column"),
         ("price", {"nan_policy": "omitt"}, ValueError, "Did you mean 'omit'"),
         ("price", {"n_resamples": 0}, ValueError, "at least 1"),
         ("price", {"n_resamples": 1.5}, TypeError, "integer"),
@@ -199,8 +199,8 @@ def test_three_labels_need_both_names():
 
 
 def test_what_is_no_frame_is_refused():
-    with pytest.raises(TypeError, match="to_frame"):
-        df_resample.bootstrap(pd.Series([1.0], name="x"), "x")
+    with pytest.raises(TypeError, match="DataFrame.*not dict"):
+        df_resample.bootstrap({"x": [1.0]}, "x")
 
 
 def test_an_endless_request_is_refused(rng):
