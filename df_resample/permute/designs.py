@@ -17,6 +17,9 @@ from .job import Test
 from .statistics import association, k_sample, paired, strata, two_sample
 from .statistics.custom import Arguments, arms_as_arguments
 from .statistics.statistic import Data
+from .tallied.pairs import Pairs
+from .tallied.tables import SeveralArms, TwoColumns
+from .tallied.two_arms import TwoArms
 from .units import Sizes, arm_sizes
 
 _POOLED = (
@@ -28,6 +31,7 @@ _POOLED = (
 @dataclass(frozen=True)
 class PermutationTest(Test):
     statistics = two_sample.STATISTICS
+    tally = TwoArms
 
     def design(self, rows: Rows, keys: Words) -> Design:
         return strata.with_both_arms(Design.of(rows, keys))
@@ -52,6 +56,7 @@ class PermutationTest(Test):
 @dataclass(frozen=True)
 class PairedTest(Test):
     statistics = paired.STATISTICS
+    tally = Pairs
 
     def design(self, rows: Rows, keys: Words) -> Design:
         return paired.pair_design(rows, keys)
@@ -67,6 +72,7 @@ class PairedTest(Test):
 @dataclass(frozen=True)
 class KSampleTest(Test):
     statistics = k_sample.STATISTICS
+    tally = SeveralArms
 
     def reader(self, groups: Groups, runner: Runner) -> Reader:
         arms = read_arms(groups, self.layout.arm, runner)
@@ -93,6 +99,7 @@ class KSampleTest(Test):
 @dataclass(frozen=True)
 class CorrelationTest(Test):
     statistics = association.STATISTICS
+    tally = TwoColumns
 
     def design(self, rows: Rows, keys: Words) -> Design:
         return Design.of(rows.having(arm=positions(rows.offsets)), keys)

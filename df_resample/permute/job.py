@@ -28,12 +28,14 @@ from .request import TestOptions
 from .results import ADJUSTED, P_VALUES, NullReplicates, Reporter
 from .statistics.custom import Arguments
 from .statistics.statistic import Data, Statistic
+from .tallied.tally import Tally
 from .units import Block, Sizes
 
 
 @dataclass(frozen=True)
 class Test(ValuesJob):
     statistics: ClassVar[Mapping[str, Callable[[Data], Statistic]]]
+    tally: ClassVar[type[Tally]]  # the same test of counts
 
     options: TestOptions
     other: Name = None
@@ -107,7 +109,7 @@ class Test(ValuesJob):
         preparation = Preparation(
             self, self.common, self.options, self.reader(groups, runner), groups, runner
         )
-        yield preparation.block(preparation.read(self.values, self.other))
+        yield from preparation.blocks(preparation.read(self.values, self.other))
 
     def run(self, groups: Groups, runner: Runner) -> Report:
         if self.common.distribution:

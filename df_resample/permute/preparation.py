@@ -1,6 +1,6 @@
 """Reading the units of a test, and giving them their design and statistic."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -23,6 +23,8 @@ from .scoring.scores import BLURRED
 from .statistics.custom import Arguments, CustomNull
 from .statistics.statistic import Data, Statistic
 from .statistics.strata import LEFT_OUT
+from .tallied.choice import split
+from .tallied.tally import Tally
 from .units import Block, Facts, Origins, Sizes, Units
 
 
@@ -31,6 +33,9 @@ class Kind(Protocol):
 
     @property
     def statistics(self) -> Mapping[str, Callable[[Data], Statistic]]: ...
+
+    @property
+    def tally(self) -> type[Tally]: ...
 
     def design(self, rows: Rows, keys: Words) -> Design: ...
 
@@ -55,7 +60,8 @@ class Preparation:
         if other_name is not None:
             other.append(read_values(groups, other_name, "y", self.runner, as_typed=True))
         values = [read_values(groups, name, "x", self.runner, as_typed=True) for name in names]
-        samples = [self.reader.sample(value, *other) for value in values]
+        sample_of = self.reader.tallied if self._counts_may_serve(len(names)) else self.reader.sample
+        samples = [sample_of(value, *other) for value in values]
 
         column, group = np.divmod(np.arange(len(names) * groups.count), max(groups.count, 1))
         origins = Origins(
@@ -73,7 +79,23 @@ class Preparation:
                 in_step = rows
         return Units(rows, keys, origins, in_step)
 
-    def block(self, units: Units) -> Block:
+    def _counts_may_serve(self, columns: int) -> bool:
+        """Whether the options can do without a row for each observation of `frequency=`."""
+        options = self.options
+        if callable(options.statistic) or not self.kind.tally.serves(options.statistic):
+            return False
+        permuted_together = options.is_joint and columns > 1
+        return not (options.method == "exact" or self.reader.layout.cluster or permuted_together)
+
+    def blocks(self, units: Units) -> Iterator[Block]:
+        if not units.rows.has_frequencies:
+            yield self._block(units)
+            return
+        effort = self.options.effort(self.common.n_resamples)
+        for part in split(units, self.kind.tally, str(self.options.statistic), effort, self.runner):
+            yield part if isinstance(part, Block) else self._block(part)
+
+    def _block(self, units: Units) -> Block:
         rows = units.rows
         if self.options.method == "exact":  # then not even a rounding error depends on the order of the rows
             rows = self.runner.call(rows.in_canonical_order, NS.canonical_order_row * rows.offsets[-1])

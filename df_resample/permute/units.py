@@ -58,6 +58,10 @@ class Units(NamedTuple):
     origins: Origins
     in_step: Rows | None  # the same with the columns' rows in step, if an adjustment needs them
 
+    def take(self, which: Ints) -> "Units":
+        in_step = None if self.in_step is None else self.in_step.units(which)
+        return Units(self.rows.units(which), self.keys[which], self.origins.take(which), in_step)
+
 
 class Facts(NamedTuple):
     """What is known of some units before any replicate is drawn."""

@@ -52,4 +52,4 @@ class Comparison(PermutationTest):
             require_memory(needed, "Holding every pair's rows at once", 'Use adjust="holm".')
         turn = np.cumsum(rows) // _COPIED_AT_ONCE
         for some in np.split(rest, runs_of(turn)[1:-1]):
-            yield preparation.block(units.copied(some))
+            yield from preparation.blocks(units.copied(some))

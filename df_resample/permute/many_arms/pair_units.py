@@ -99,7 +99,9 @@ class PairUnits:
 
         Sharing draws other digits than copying, so the choice looks at a pair's own two arms alone.
         """
-        if statistic not in shared_control.STATISTICS or self._rows.has_strata or self._rows.has_clusters:
+        rows = self._rows
+        is_plain = not (rows.has_strata or rows.has_clusters or rows.has_frequencies)
+        if statistic not in shared_control.STATISTICS or not is_plain:
             return None
         worth = self._worth_sharing(effort)
         if not worth.any():

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.design import run_starts
+from ...core.frequencies import read_frequencies
 from ...core.request import Layout
 from ...errors import ResampleValueError, listing
 from ...frames import wrap
@@ -15,7 +16,7 @@ from ...frames.groups import Groups
 from ...frames.rows import missing_rows
 from ...kernels.jit import Flags, Ints, Words
 from ...kernels.layout import sizes_of
-from ...kernels.segments import owners, ranges
+from ...kernels.segments import fold, owners, ranges
 from ...runtime.limits import require_memory
 from ...runtime.scheduler import Runner
 
@@ -55,7 +56,7 @@ class Pairing:
         self.arms, labels, label = _read_arms(groups, layout, runner)
         group = _groups_of_arms(groups, self.arms)
         named = np.array([plain(each) is not None for each in labels.values], bool)[label]
-        self.unlabelled = self._count_unlabelled(named, group, groups.count, layout, nan_policy)
+        self.unlabelled = self._count_unlabelled(named, group, groups.count, layout, nan_policy, runner)
 
         control_label = _control_label(labels.values, layout, pairs)
         is_control = control_label[label]
@@ -82,11 +83,15 @@ class Pairing:
         return None if self._used.all() else np.repeat(self._used, sizes_of(self.arms.offsets))
 
     def _count_unlabelled(
-        self, named: Flags, group: Ints, groups: int, layout: Layout, nan_policy: str
+        self, named: Flags, group: Ints, groups: int, layout: Layout, nan_policy: str, runner: Runner
     ) -> Ints:
-        """Each group's rows without a label, unless `nan_policy` refuses them."""
+        """Each group's observations without a label, unless `nan_policy` refuses them."""
         sizes = sizes_of(self.arms.offsets)
         gaps = None if named.all() else np.repeat(~named, sizes)
+        if gaps is not None and layout.frequency is not None:
+            counts = read_frequencies(self.arms, layout.frequency, runner).counts
+            gaps &= counts > 0
+            sizes = fold(np.add, counts, self.arms.offsets)
         missing_rows(self.arms, {layout.arm: gaps}, nan_policy)
         return np.bincount(group, np.where(named, 0, sizes), groups).astype(np.int64)
 

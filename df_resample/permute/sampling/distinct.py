@@ -23,10 +23,13 @@ _MOST_DIGITS = 300  # of a population that a float holds
 _MOST_LOAD_UNPLANNED = 2  # so many tasks' worth of draws is a task already: planning would only hold the GIL
 
 
-def may_repeat(null: Null, m: int) -> Flags:
+def repeats_matter(digits: Floats, m: int) -> Flags:
     """Elsewhere the chance that any two of m arrangements are the same, below m**2 / total, is negligible."""
-    _, digits = null.arrangements
     return digits < _NO_REPEAT_DIGITS + 2 * math.log10(m + 1)
+
+
+def may_repeat(null: Null, m: int) -> Flags:
+    return repeats_matter(null.arrangements[1], m)
 
 
 @lru_cache(maxsize=8)

@@ -11,8 +11,8 @@ import numpy as np
 from ...core.design import Design, run_starts
 from ...kernels.grouping.sorting import merge_near
 from ...kernels.jit import Array, Flags, Floats, Ints, readonly
-from ...kernels.layout import sizes_of
-from ...kernels.segments import fold, owners
+from ...kernels.layout import offsets_of, sizes_of
+from ...kernels.segments import fold, owners, totals
 from ..scoring.grid import usual_sizes
 from ..scoring.long_numbers import ROOM
 from ..scoring.scores import Scores, rounding_errors
@@ -69,17 +69,28 @@ class Centred(NamedTuple):
     order: Ints  # sorts each stratum
 
 
+def _middles(ends: Ints, counts: Ints | None) -> tuple[Ints, Ints]:
+    """For each sorted row, the rows of its stratum's two middle observations, which are one if they are odd."""
+    stratum = owners(ends)
+    if counts is None:
+        twice_middle = ends[stratum] + ends[stratum + 1]
+        return (twice_middle - 1) // 2, twice_middle // 2
+    seen = offsets_of(counts)  # it may wrap, but its differences within a stratum are right
+    through = seen[1:] - seen[ends[stratum]]
+    size = sizes_of(seen[ends])[stratum]
+    lower = ends[:-1] + totals(through <= (size - 1) // 2, ends)
+    upper = ends[:-1] + totals(through <= size // 2, ends)
+    return lower[stratum], upper[stratum]
+
+
 def by_medians(data: Data, scores: Scores) -> Centred:
     """Typed decimals stay exact. Other values stay floats, since a grid would lose small ones beside large ones."""
     design = data.design
     x = design.rows.x
     ends = strata.row_offsets(design)
     order = data.order(data.comparable(), ends)
-    stratum = owners(ends)
-    # For each row, the two middle rows of its stratum, which are the same if its size is odd.
-    twice_middle = ends[stratum] + ends[stratum + 1]
-    lower = order[(twice_middle - 1) // 2]
-    upper = order[twice_middle // 2]
+    counts = design.rows.frequency[order] if design.rows.has_frequencies else None
+    lower, upper = (order[places] for places in _middles(ends, counts))
     of_scores = ((scores.values - scores.values[lower]) + (scores.values - scores.values[upper])) / 2
     of_floats = (x - x[lower]) / 2 + (x - x[upper]) / 2
     return Centred(

@@ -117,18 +117,20 @@ class BetweenNull(LabelNull):
         return Standard.about(scales * np.sqrt((self.arms - 1).clip(0)), scales)
 
     def reported(self, values: Array, units: Ints) -> Floats:
-        """F, or the chi-squared form of Kruskal and Wallis (1952). Constant data give 0."""
         size = self.design.rows.sizes[units]
-        arms = self.arms[units]
-        between = values**2
-        total = self.squares[units]
-        with np.errstate(all="ignore"):
-            if self._as_f:
-                within = np.where(total - between > _NOTHING_WITHIN * total, total - between, 0)
-                shown = between * (size - arms) / ((arms - 1) * within)
-            else:
-                shown = (size - 1) * between / total
-        return np.where(total == 0, 0, shown)
+        return between_as_shown(values, self.squares[units], size, self.arms[units], self._as_f)
+
+
+def between_as_shown(roots: Floats, total: Floats, size: Ints, arms: Ints, as_f: bool) -> Floats:
+    """F, or the chi-squared form of Kruskal and Wallis (1952). Constant data give 0."""
+    between = roots**2
+    with np.errstate(all="ignore"):
+        if as_f:
+            within = np.where(total - between > _NOTHING_WITHIN * total, total - between, 0)
+            shown = between * (size - arms) / ((arms - 1) * within)
+        else:
+            shown = (size - 1) * between / total
+    return np.where(total == 0, 0, shown)
 
 
 def _between(data: Data, scores: Scores, as_f: bool = False) -> Statistic:

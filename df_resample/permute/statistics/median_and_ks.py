@@ -194,6 +194,13 @@ def _median_null(data: Data, centred: alignment.Centred, slack: Callable[[Floats
     return _MedianNull(data, centred.values, order, slack, centred.step)
 
 
+def median_slack(scores: Scores, centred: alignment.Centred, ends: Ints, observed: Floats) -> Floats:
+    """How far rounding may move a difference of medians."""
+    operands = 2 * fold(np.maximum, centred.levels, ends) + np.abs(observed)
+    of_floats = rounding_errors(observed, operands, usual_sizes(centred.values, ends))
+    return np.where(scores.rounded, of_floats, scores.grid.slack(terms=np.array(2)))
+
+
 def median_difference(data: Data) -> Statistic:
     """Under strata, the arms are weighted to one mixture of them, so that a shift in each shifts the medians as far."""
     data = _BucketSorted.of(data)
@@ -201,12 +208,7 @@ def median_difference(data: Data) -> Statistic:
     scores = alignment.scores_by_stratum(data, order_only=True)
     centred = _by_medians(data, scores)
 
-    def slack(observed: Floats) -> Floats:
-        operands = 2 * fold(np.maximum, centred.levels, ends) + np.abs(observed)
-        of_floats = rounding_errors(observed, operands, usual_sizes(centred.values, ends))
-        return np.where(scores.rounded, of_floats, scores.grid.slack(terms=np.array(2)))
-
-    null = _median_null(data, centred, slack)
+    null = _median_null(data, centred, partial(median_slack, scores, centred, ends))
     estimate = null.observed * centred.step
     only_order_kept = np.isnan(centred.step)
     if only_order_kept.any():

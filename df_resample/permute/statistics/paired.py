@@ -58,21 +58,21 @@ class SignNull(SumNull):
         )
 
 
-def _differences(scores: Scores) -> Ints:
+def differences_of(scores: Scores) -> Ints:
     return scores.values[::2] - scores.values[1::2]
 
 
-def _slack(design: Design, scores: Scores, terms: Ints) -> Ints:
+def pair_slack(design: Design, scores: Scores, terms: Ints) -> Ints:
     """Rounding may explain only a sliver of a usual difference, however large the values themselves are."""
     grid = scores.grid
     if grid.noise.any():
-        usual = usual_sizes(_differences(scores).astype(float), design.bounds)
+        usual = usual_sizes(differences_of(scores).astype(float), design.bounds)
         grid = grid._replace(cap=np.minimum(grid.cap, SLIVER * usual))
     return grid.slack(terms)
 
 
 def _total_difference(design: Design, scores: Scores) -> Floats:
-    total = design.by_unit(_differences(scores)) * scores.grid.step
+    total = design.by_unit(differences_of(scores)) * scores.grid.step
     only_order_kept = np.isnan(total)
     if not only_order_kept.any():
         return total
@@ -88,7 +88,7 @@ def sum_of_differences(data: Data, as_mean: bool = False) -> Statistic:
     total = _total_difference(design, scores)
     step = 2 * scores.grid.step
     scale = Scale(total / pairs, step / pairs) if as_mean else Scale(total, step)
-    null = SignNull(design, scores.values, _slack(design, scores, terms=2 * pairs), data.runner, scale)
+    null = SignNull(design, scores.values, pair_slack(design, scores, terms=2 * pairs), data.runner, scale)
     return Statistic(null, total / pairs, scores.grid.blurred)
 
 
@@ -101,8 +101,8 @@ class _Changes(NamedTuple):
 
 
 def _changes_of_scores(design: Design, scores: Scores) -> _Changes:
-    differences = _differences(scores)
-    slack = np.repeat(_slack(design, scores, terms=np.array(4)), sizes_of(design.bounds))
+    differences = differences_of(scores)
+    slack = np.repeat(pair_slack(design, scores, terms=np.array(4)), sizes_of(design.bounds))
     moved = np.abs(differences) > slack
     return _Changes(np.where(moved, np.abs(differences), 0), np.where(moved, slack, 0), differences > 0)
 
@@ -122,7 +122,7 @@ def _changes_of_floats(design: Design) -> _Changes:
     return _Changes(np.where(moved, bits, 0), np.where(moved, raised - bits, 0), x > y)
 
 
-def _changes(design: Design, scores: Scores) -> _Changes:
+def changes_of(design: Design, scores: Scores) -> _Changes:
     if not scores.rounded.any():
         return _changes_of_scores(design, scores)
     if scores.rounded.all():
@@ -138,7 +138,7 @@ def signed_ranks(data: Data) -> Statistic:
     design = data.design
     scores = data.scores(order_only=True)
     pairs = sizes_of(design.bounds)
-    changes = _changes(design, scores)
+    changes = changes_of(design, scores)
     is_zero = changes.sizes == 0
     rank = ranks.rank_scores(changes.sizes, design.bounds, ranks.wilcoxon, data.runner, changes.slack)
     zeros = np.repeat(totals(is_zero, design.bounds), pairs)
@@ -160,7 +160,9 @@ def differences_as_argument(data: Data) -> Arguments:
     scores = data.scores()
     places = np.repeat(scores.grid.places, sizes_of(design.bounds))
     typed = (places != OFF_GRID) & (places >= 0) & (places <= _EXACT_PLACES)
-    differences = np.where(typed, _differences(scores) / 10.0 ** np.where(typed, places, 0), x[::2] - x[1::2])
+    differences = np.where(
+        typed, differences_of(scores) / 10.0 ** np.where(typed, places, 0), x[::2] - x[1::2]
+    )
     present = ~design.rows.absent[::2] if design.rows.has_absent else np.ones(len(differences), bool)
 
     def arguments(unit: int, arranged: Array, alter: Alter) -> Samples:

@@ -26,7 +26,7 @@ _FRACTION_ERROR = 1e-15  # the last places that dividing and adding one cell's f
 _FINISH_ERROR = 4e-15  # of a function of exact sums: the last places that its few operations may change
 
 
-def _divide_products(a: Ints, b: Ints, sizes: Ints) -> tuple[Ints, Ints]:
+def divide_products(a: Ints, b: Ints, sizes: Ints) -> tuple[Ints, Ints]:
     """`divmod(a * b, sizes)`. Large factors are split by the size, which leaves a product below its square."""
     if int(np.abs(a).max(initial=0)) * int(np.abs(b).max(initial=0)) < 2**63:
         return np.divmod(a * b, sizes)
@@ -51,7 +51,7 @@ class Expectation(NamedTuple):
         That sum and both factors must lie within 2**61, and the factors may have either sign.
         """
         sizes = sizes.clip(1)
-        quotients, rests = _divide_products(totals, draws, sizes)
+        quotients, rests = divide_products(totals, draws, sizes)
         fractions = rests / sizes
         whole = fold(np.add, quotients, bounds)
         part = fold(np.add, fractions, bounds)

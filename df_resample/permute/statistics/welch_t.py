@@ -16,7 +16,7 @@ _ARITHMETIC_ERROR = 4e-15  # the last places that the operations of t may change
 _SLACK_MARGIN = 4.0  # the noise of the scores moves the mean and the deviation of either arm
 
 
-def welch_noise(t: Floats, squares: Floats, size: Ints, slack: Ints) -> Floats:
+def welch_noise(t: Floats, squares: Floats, size: Ints, slack: Ints | Floats) -> Floats:
     """How far rounding may move t: in its own arithmetic, and by the noise of the scores beside their spread."""
     of_arithmetic = _ARITHMETIC_ERROR * np.sqrt(size)
     of_scores = _SLACK_MARGIN * slack / np.sqrt(squares.clip(1))

@@ -1,0 +1,1 @@
+"""Tests of counted observations (`frequency=`) that never make their rows."""
