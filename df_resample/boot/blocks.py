@@ -91,7 +91,8 @@ class Blocks(Balance):
     def __init__(self, rows: Rows) -> None:
         self._rows, self._group = rows, owners(rows.offsets)
         stratum = rows.stratum if rows.has_strata else np.zeros(len(self._group), np.int64)
-        super().__init__(len(rows.sizes), self._group, stratum, rows.arm)
+        counts = rows.frequency if rows.has_frequencies else None
+        super().__init__(len(rows.sizes), self._group, stratum, rows.arm, counts)
         units, self._spanned = self.rows, np.zeros(self.count, bool)
         if rows.has_clusters:
             cluster, clusters = _within(self._group, rows.cluster)
@@ -116,7 +117,8 @@ class Blocks(Balance):
         """Each value less its block's level, which lies midway between the arms' means."""
         x = self._rows.x
         x = x - _first_of(self.block, self.count, x)[self.block]  # a large level then costs no digits
-        means = _by_arm(self.block, self.count, self.arm, x) / self.rows.clip(1)
+        amounts = x * self._rows.frequency if self._rows.has_frequencies else x
+        means = _by_arm(self.block, self.count, self.arm, amounts) / self.rows.clip(1)
         return x - means.mean(axis=1)[self.block]
 
     def _joint_design(self) -> dict[str, Array]:

@@ -92,23 +92,32 @@ class Contrast:
         """BCa's constant: a sixth of the skewness of the influences, over all strata and arms (Efron 1987).
 
         a = Σ U³ / (6 (Σ U²)^1.5). A slot's U is (n - 1)/n times the mean of its cell's jackknife values less
-        its own, where its unit has n slots.
+        its own, where its unit has n slots. A row with a frequency counts as so many slots.
         """
         left_out, offsets = self.estimator.jackknife()
         design = self.estimator.design
         unit = owners(design.bounds)  # of each cell
         with np.errstate(all="ignore"):
             influence = self._influences(left_out, offsets)
-            n = design.slot_counts[unit]
-            can_vary = sizes_of(offsets) > 1
+            n = self.estimator.sampling.unit_sizes[unit]
+            can_vary = self._cell_sizes(offsets) > 1
             weight = np.where(can_vary, (n - 1) / n, 0)[:, None]
             squares = influence * influence
-            cell_squares = np.where(weight > 0, weight**2 * fold(np.add, squares, offsets), 0)
-            cell_cubes = np.where(weight > 0, weight**3 * fold(np.add, squares * influence, offsets), 0)
+            cell_squares = np.where(weight > 0, weight**2 * self._cell_totals(squares, offsets), 0)
+            cell_cubes = np.where(weight > 0, weight**3 * self._cell_totals(squares * influence, offsets), 0)
             if self.two_arms:
                 is_control = unit % 2 == CONTROL  # its statistic is subtracted, and so are its influences
                 cell_cubes[is_control] = -cell_cubes[is_control]
             return self._over_cells(cell_cubes) / (6 * self._over_cells(cell_squares) ** 1.5)
+
+    def _cell_sizes(self, offsets: Ints) -> Ints:
+        """The jackknife values that each cell stands for."""
+        rows = self.estimator.design.rows
+        return fold(np.add, rows.frequency, offsets) if rows.has_frequencies else sizes_of(offsets)
+
+    def _cell_totals(self, per_slot: Floats, offsets: Ints) -> Floats:
+        rows = self.estimator.design.rows
+        return fold(np.add, per_slot * rows.frequency[:, None] if rows.has_frequencies else per_slot, offsets)
 
     def _over_cells(self, per_cell: Floats) -> Floats:
         """The sum over each group's cells."""
@@ -125,5 +134,5 @@ class Contrast:
         cell_ranges = np.nan_to_num(-fold(np.minimum, shifted, offsets))
         group = self.group_of(owners(self.estimator.design.bounds))  # of each cell
         shifted /= per_slot(self._over_cells(cell_ranges)[group])  # so that no cube overflows
-        cell_means = fold(np.add, shifted, offsets) / sizes[:, None]
+        cell_means = self._cell_totals(shifted, offsets) / self._cell_sizes(offsets)[:, None]
         return per_slot(cell_means) - shifted

@@ -17,7 +17,7 @@ from .request import BootOptions
 from .steps import side_by_side
 from .steps.prepare import Prepared, Preparer
 from .steps.read import read_samples
-from .steps.resample import Enumeration, MonteCarlo, Resampler
+from .steps.resample import Enumeration, MonteCarlo, Resampler, require_room_for
 from .steps.result import DETAILS, ResultMaker, SummaryRows, summary_names
 from .summary import Summarizer
 
@@ -29,6 +29,9 @@ class Bootstrap(ValuesJob):
     def run(self, groups: Groups, runner: Runner) -> Report:
         samples = self.prepared(groups, runner)
         if self.common.distribution:
+            if self.layout.frequency is not None and self.options.method == "monte_carlo":
+                # The groups may come in turns, each of which would fit.
+                require_room_for(self.common.n_resamples, groups.count * len(self.values))
             return self._distributions(samples, runner)
         if len(self.values) >= side_by_side.FEWEST_COLUMNS and self.options.method == "monte_carlo":
             return self.results.of_summaries(self._summarize_side_by_side(samples, runner))

@@ -41,6 +41,11 @@ def of_blocks(balance: Balance, reweighted: bool) -> Notes:
     return notes
 
 
+def reword_empty(notes: Notes, empty: Flags) -> None:
+    """These groups are unusable though they miss no value, as when all their counts are 0."""
+    notes.text[empty] = "it has no observations"
+
+
 def add_cells(notes: Notes, bounds: Ints, cells: Allocation, layout: Layout) -> None:
     """`bounds` gives each group's cells, those of both its arms."""
     _add_single_slots(notes, bounds, cells, layout)

@@ -13,6 +13,7 @@ from ...errors import ResampleValueError
 from ...frames.base import Name
 from ...frames.rows import Rows
 from ...runtime.scheduler import Runner
+from .counted import CountedOrder, CountedSums
 from .custom import CustomEstimator
 from .difference import EstimatorDifference, FormulaDifference
 from .estimator import Estimator, Sampling
@@ -94,7 +95,7 @@ class Statistic:
         return FORMULAS[str(self.name)](scalings)
 
     def formula_for(self, rows: Rows, runner: Runner) -> Formula:
-        scalings = {role: Scaling.of(rows[role], rows.offsets, runner) for role in self.roles}
+        scalings = {role: Scaling.of(rows, role, runner) for role in self.roles}
         triangles = Triangles.of(rows, self.regressors, runner) if self.regressors else None
         return self.formula(scalings, triangles)
 
@@ -102,13 +103,16 @@ class Statistic:
         self, sampling: Sampling, describe: Callable[[int], str], together: bool = False
     ) -> Estimator:
         """With `together`, each unit holds both arms, and the statistic is treatment's less control's."""
+        is_counted = sampling.design.rows.has_frequencies
         if self.is_of_sums:
             formula = self.formula_for(sampling.design.rows, sampling.runner)
-            return SumsEstimator(sampling, FormulaDifference(formula) if together else formula)
+            of_sums = CountedSums if is_counted else SumsEstimator
+            return of_sums(sampling, FormulaDifference(formula) if together else formula)
         make: Callable[[Sampling], Estimator]
         if callable(self.name):
             function = UserStatistic(self.name, describe, sampling.runner)
             make = partial(CustomEstimator, roles=self.roles, statistic=function)
         else:
-            make = partial(OrderEstimator, level=self.level, trims=self.name == "trimmed_mean")
+            of_order = CountedOrder if is_counted else OrderEstimator
+            make = partial(of_order, level=self.level, trims=self.name == "trimmed_mean")
         return EstimatorDifference(sampling, make) if together else make(sampling)

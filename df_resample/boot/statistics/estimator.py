@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.design import Design
+from ...core.frequencies import observations
 from ...core.samplers import DrawSums
 from ...kernels.draws import drawn_rows
 from ...kernels.jit import Floats, Ints
@@ -47,6 +48,12 @@ class Sampling:
             return own
         cell_rows = sizes_of(design.slot_rows[design.offsets])
         return own * np.repeat(self.allocation.boosts, cell_rows)
+
+    @cached_property
+    def unit_sizes(self) -> Ints:
+        """What each unit has to draw from: its slots, or their observations where rows have frequencies."""
+        design = self.design
+        return observations(design.rows) if design.rows.has_frequencies else design.slot_counts
 
     @cached_property
     def draws(self) -> Ints:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.jit import Floats, Ints
+from ...kernels.layout import sizes_of
 from ...kernels.segments import fold, owners
 from .estimator import Sampling
 from .finish import Finish
@@ -58,11 +59,13 @@ def _deviations(sampling: Sampling, features: list[Floats], resampled: bool) -> 
     sizes = allocation.sizes
     factors = np.ones(len(sizes))
     if not resampled:
-        n = design.slot_counts[owners(design.bounds)]  # of each cell's unit
+        n = sampling.unit_sizes[owners(design.bounds)]  # of each cell's unit
         factors = np.where(allocation.corrected, np.sqrt(allocation.boosts * (n - 1) / n), 1)
 
     def centred(feature: Floats) -> Floats:
-        means = fold(np.add, feature, design.offsets) / sizes
-        return (feature - np.repeat(means, sizes)) * np.repeat(factors, sizes)
+        amounts = feature * design.rows.frequency if design.rows.has_frequencies else feature
+        means = fold(np.add, amounts, design.offsets) / sizes
+        slots = sizes_of(design.offsets)
+        return (feature - np.repeat(means, slots)) * np.repeat(factors, slots)
 
     return [centred(feature) for feature in features]

@@ -40,10 +40,12 @@ class Triangles(NamedTuple):
 
     @classmethod
     def of(cls, rows: Rows, roles: Sequence[str], runner: Runner) -> Self:
-        scalings = [Scaling.of(rows[role], rows.offsets, runner) for role in roles]
+        scalings = [Scaling.of(rows, role, runner) for role in roles]
         standard = [scaling.apply(rows[role], rows.sizes) for role, scaling in zip(roles, scalings)]
         columns = np.array([np.ones(rows.offsets[-1]), *standard])
         columns /= np.abs(columns).max(axis=0)  # damps each row, so that no entry passes 1
+        if rows.has_frequencies:
+            columns *= np.sqrt(rows.frequency)
         row_cost = NS.triangle_entry_row * len(columns) ** 2
         factors = runner.segments(
             lambda ends, _: least_squares.triangles(columns, ends), rows.offsets, row_cost

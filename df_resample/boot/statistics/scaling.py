@@ -4,12 +4,26 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ...kernels.jit import Floats, Ints
-from ...kernels.segments import typical
+from ...core.frequencies import Positions, observations
+from ...frames.rows import Rows
+from ...kernels.jit import Floats, Ints, readonly
+from ...kernels.layout import offsets_of
+from ...kernels.segments import owners, positions, typical
 from ...runtime.costs import NS
 from ...runtime.scheduler import Runner
 
 _MOST_EXPONENT = 1000  # so that a scale and its reciprocal are both ordinary floats
+_PROBED = 31  # observations of a unit that tell what is typical of it
+
+
+def _probe(rows: Rows, role: str) -> tuple[Floats, Ints]:
+    """Evenly spaced observations of each unit, and their offsets. A rare row must not pass for a typical one."""
+    sizes = observations(rows)
+    taken = np.minimum(sizes, _PROBED)
+    offsets = offsets_of(taken)
+    unit = owners(offsets)
+    places = positions(offsets) * sizes[unit] // taken[unit]
+    return readonly(rows[role][Positions.of(rows.frequency, rows.offsets).rows_at(unit, places)]), offsets
 
 
 class Scaling(NamedTuple):
@@ -17,7 +31,8 @@ class Scaling(NamedTuple):
     scale: Floats
 
     @classmethod
-    def of(cls, x: Floats, offsets: Ints, runner: Runner) -> Self:
+    def of(cls, rows: Rows, role: str, runner: Runner) -> Self:
+        x, offsets = _probe(rows, role) if rows.has_frequencies else (rows[role], rows.offsets)
         centre, spread = runner.segments(lambda ends, _: typical(x, ends), offsets, NS.scan_row).T
         return cls.about(centre.copy(), spread)
 

@@ -84,7 +84,7 @@ class SumsEstimator(Estimator):
         return self.runner.segments(work, design.unit_offsets, NS.feature_total_slot * len(table.pairs))
 
     def estimate(self) -> Floats:
-        return self.finish(self.totals, np.arange(self.design.count), self.design.slot_counts)
+        return self.finish(self.totals, np.arange(self.design.count), self.sampling.unit_sizes)
 
     def evaluate(self, units: Ints, slots: Ints, ends: Ints) -> Floats:
         sums = boot_products.of_rows(self.table.columns, self.table.pairs, slots, ends)
@@ -185,7 +185,7 @@ class SumsEstimator(Estimator):
         values, centres = self._linear_terms(resampled=False)
         changes = centres[unit_of_slot] - values
         if isinstance(self.formula, Mean):
-            changes /= (self.design.slot_counts[unit_of_slot] - 1).clip(1)
+            changes /= (self.sampling.unit_sizes[unit_of_slot] - 1).clip(1)
         return changes[:, None]
 
     def _jackknife_products(self, unit_of_slot: Ints) -> Floats:

@@ -1,18 +1,20 @@
 """From a column's rows to its estimates, and to the design by which they will be resampled."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.design import Design
+from ...core.frequencies import MOST_OBSERVATIONS, observations, repeated, require_room
 from ...core.request import Layout
 from ...errors import ResampleValueError
 from ...frames.groups import Groups
 from ...frames.rows import Rows
 from ...kernels.jit import Flags, Ints
-from ...kernels.layout import sizes_of
+from ...kernels.layout import runs_of, sizes_of
+from ...kernels.segments import fold
 from ...runtime.costs import NS
 from ...runtime.scheduler import Runner
 from .. import remarks
@@ -24,6 +26,9 @@ from ..statistics.estimator import Sampling
 from .read import ColumnSample
 from .result import Counts, Estimates
 
+LEAST_MEAN_COUNT = 32  # observations to a row, for a binomial to be about as quick as drawing them
+MOST_REPEATED = 1 << 22  # rows that are made at once, besides those of one group
+
 
 class Prepared(NamedTuple):
     """One value column of some groups, ready to be resampled. It numbers those groups from 0."""
@@ -31,6 +36,7 @@ class Prepared(NamedTuple):
     estimates: Estimates
     contrast: Contrast
     describe: Callable[[int], str]
+    turns: int = 1  # the column's rows are made in turns, which add up to about so many of this size
 
 
 class _Part(NamedTuple):
@@ -66,12 +72,43 @@ class Preparer:
     runner: Runner
     by_rows: bool  # see `Sampling`
 
-    def prepare(self, sample: ColumnSample) -> list[Prepared]:
-        """Groups whose arms are drawn together are prepared apart from the others."""
+    def prepare(self, sample: ColumnSample) -> Iterator[Prepared]:
+        """Groups that keep their frequencies come first. The others are repeated into rows, some at a time."""
         rows = sample.rows
+        if not rows.has_frequencies or not len(rows.sizes):
+            yield from self._prepare_groups(sample, np.arange(len(rows.sizes)), repeated(rows))
+            return
+        is_counted = self.runner.call(lambda: self._is_counted(rows), self._design_cost(rows))
+        counted, others = np.flatnonzero(is_counted), np.flatnonzero(~is_counted)
+        sizes = observations(rows)[others].astype(float)
+        edges = runs_of((sizes.cumsum() - sizes) // MOST_REPEATED)
+        made = fold(np.add, sizes, edges)  # the rows of each turn
+        require_room(made.max(), len(rows.columns))
+        if len(counted):
+            yield from self._prepare_groups(sample, counted, rows.units(counted))
+        if not len(others):
+            return
+        for groups, size in zip(np.split(others, edges[1:-1]), made):
+            turns = max(int(made.sum() / max(size, MOST_REPEATED)), 1)
+            for prepared in self._prepare_groups(sample, groups, repeated(rows.units(groups))):
+                yield prepared._replace(turns=turns)
+
+    def _is_counted(self, rows: Rows) -> Flags:
+        """The groups that are resampled from their counts. Each is judged by its own rows alone."""
+        options = self.options
+        needs_rows = callable(options.statistic.name) or options.method == "exact" or rows.has_clusters
+        if needs_rows or (options.sample_size or 0) >= MOST_OBSERVATIONS:
+            return np.zeros(len(rows.sizes), bool)
+        is_worth_it = observations(rows) >= LEAST_MEAN_COUNT * rows.sizes.clip(1)
+        if rows.has_arms and rows.has_strata:
+            return is_worth_it & ~Blocks(rows).together
+        return is_worth_it
+
+    def _prepare_groups(self, sample: ColumnSample, groups: Ints, rows: Rows) -> list[Prepared]:
+        """Those whose arms are drawn together are prepared apart from the others."""
         if self.options.method == "exact":
             rows = self.runner.call(rows.in_canonical_order, NS.canonical_order_row * rows.offsets[-1])
-        parts = self.runner.call(lambda: self._parts(rows), self._design_cost(rows))
+        parts = self.runner.call(lambda: self._parts(groups, rows), self._design_cost(rows))
         return [self._prepare_part(sample, part) for part in parts]
 
     @property
@@ -81,19 +118,18 @@ class Preparer:
     def _design_cost(self, rows: Rows) -> float:
         return NS.boot_design_row * rows.offsets[-1] if self._has_strata_or_clusters else 0.0
 
-    def _parts(self, rows: Rows) -> list[_Part]:
-        every = np.arange(len(rows.sizes))
+    def _parts(self, groups: Ints, rows: Rows) -> list[_Part]:
         if self.layout.arm is None or not self._has_strata_or_clusters:
-            return [_Part(every, rows, None)]
+            return [_Part(groups, rows, None)]
         blocks = Blocks(rows)
         together = blocks.together
         if together.all() or not together.any():
-            return [_Part(every, rows, blocks, bool(together.any()))]
+            return [_Part(groups, rows, blocks, bool(together.any()))]
         parts = []
-        for some in every[together], every[~together]:
+        for some in np.flatnonzero(together), np.flatnonzero(~together):
             their_rows = rows.units(some)
             their_blocks = Blocks(their_rows)
-            parts.append(_Part(some, their_rows, their_blocks, bool(their_blocks.together.any())))
+            parts.append(_Part(groups[some], their_rows, their_blocks, bool(their_blocks.together.any())))
         return parts
 
     def _design(self, part: _Part, arms_apart: bool) -> Design:
@@ -117,7 +153,11 @@ class Preparer:
             corrected = ~part.blocks.all_matched
         else:
             corrected = np.ones(design.count, bool)
-        allocation = allocate(self.options, self.layout, design.bounds, sizes_of(design.offsets), corrected)
+        rows = design.rows
+        sizes = (
+            fold(np.add, rows.frequency, design.offsets) if rows.has_frequencies else sizes_of(design.offsets)
+        )
+        allocation = allocate(self.options, self.layout, design.bounds, sizes, corrected)
         return Sampling(design, self.runner, allocation, self.options.interval == "studentized", self.by_rows)
 
     def _prepare_part(self, sample: ColumnSample, part: _Part) -> Prepared:
@@ -147,9 +187,11 @@ class Preparer:
             remarks.add_rounded(notes)
 
         counts = Counts(
-            n_obs=part.rows.sizes,
+            n_obs=observations(part.rows),
             n_missing=sample.missing[groups],
             bsmp_size=contrast.per_group(sampling.sample_sizes),
         )
+        if self.layout.frequency is not None:
+            remarks.reword_empty(notes, counts.n_obs + counts.n_missing == 0)
         estimates = Estimates(sample.column, groups, values, estimator.terms, counts, notes)
         return Prepared(estimates, contrast, describe)

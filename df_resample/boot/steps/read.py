@@ -17,8 +17,8 @@ class ColumnSample(NamedTuple):
     """One value column of all the groups."""
 
     column: int  # which of the value columns
-    rows: Rows  # the complete ones
-    missing: Ints  # per group, the rows left out for a missing value
+    rows: Rows  # the complete ones, with their frequencies if there are any
+    missing: Ints  # per group, the observations left out for a missing value
     rounded: bool  # some values have more digits than their floats
 
 
@@ -35,7 +35,7 @@ def read_samples(
     others = [read_values(groups, name, role, runner) for name, role in zip(statistic.others, other_roles)]
     for column, name in enumerate(names):
         values = read_values(groups, name, "x", runner)
-        rows, missing = reader.sample(values, *others, extra=extra)
+        rows, missing = reader.tallied(values, *others, extra=extra)
         reader.require_whole_clusters(rows, groups.describe, in_one_arm=False)
         if statistic.name == "weighted_mean" and (rows.y < 0).any():
             where = groups.describe(owners(rows.offsets)[rows.y.argmin()])

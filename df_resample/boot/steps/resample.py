@@ -23,6 +23,12 @@ BYTES_PER_NUMBER = 24.0  # a float, and two working copies of it
 _LONG_FORM_FACTOR = 3  # a replicate takes so many times as much room once it is a row of the result
 
 
+def require_room_for(m: int, distributions: int) -> None:
+    """For the replicates of so many distributions as the rows of a result."""
+    size = BYTES_PER_NUMBER * _LONG_FORM_FACTOR * m * distributions
+    require_memory(size, f"{m:,} replicates", "Lower n_resamples.")
+
+
 class Resampler(ABC):
     """The resamples of the usable groups of a prepared column. Making one refuses what is out of reach."""
 
@@ -54,7 +60,7 @@ class MonteCarlo(Resampler):
         source = prepared.contrast.sampled(m)
         widest = source.widths[self.usable].max(initial=0)
         require_memory(BYTES_PER_NUMBER * widest, "One resample", "Lower sample_size.")
-        self._source = source.require_affordable(self.usable, m, columns)
+        self._source = source.require_affordable(self.usable, m, columns * prepared.turns)
 
     def summaries(self, summarizer: Summarizer) -> list[Summaries]:
         return list(whole_rows(self.runner, self._source, summarizer.of_replicates, self.usable, self._m))
@@ -76,7 +82,7 @@ class Enumeration(Resampler):
             for group in self.usable.tolist()
         }
         self._cost = sum(each.cost for each in self._resamples.values())
-        require_time(self._cost, "These exact bootstraps", 'Use method="monte_carlo".')
+        require_time(self._cost * prepared.turns, "These exact bootstraps", 'Use method="monte_carlo".')
         self.sizes[self.usable] = [each.size for each in self._resamples.values()]
 
     def _by_term(self, values: Floats, weights: Floats) -> list[Weighted]:

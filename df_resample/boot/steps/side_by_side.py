@@ -75,6 +75,6 @@ def summaries(
 
     costs = contrast.per_group(sums.costs + NS.linear_finish * len(columns))
     source = Source(draw, costs, np.full(len(costs), len(columns)))
-    source.require_affordable(usable, m, -(-in_call // len(columns)))
+    source.require_affordable(usable, m, -(-in_call // len(columns)) * first.turns)
     found = list(whole_rows(runner, source, summarize, usable, m))
     return [[part[at] for part in found] for at in range(len(columns))]
