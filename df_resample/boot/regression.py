@@ -8,8 +8,8 @@ from ..frames import wrap
 from ..frames.base import Column, Frame, Name, Text
 from ..frames.groups import Groups
 from ..runtime.scheduler import Runner
-from .indicators import expand
 from .job import Bootstrap
+from .steps.indicators import expand
 
 
 @dataclass(frozen=True)

@@ -114,6 +114,7 @@ def _calls() -> Iterator[Call]:
     yield _moves
     yield _replays
     yield from _inputs()
+    yield from _counts()
     tiny, mixed = _frame([4, 8]), _frame([8, 12, 40, 200, 1500])
     yield from _bootstraps(tiny, mixed)
     yield from _tests(tiny, mixed)
@@ -151,6 +152,18 @@ def _inputs() -> Iterator[Call]:
         tests = _each("statistic", get_args(permute.Named))
         yield from _table(permutation_test, frame, [column], [{"by": by, **_TWO_ARMS}], tests)
         yield from _table(paired_test, frame, [column, "z"], _each("statistic", ["sum", "wilcoxon"]))
+
+
+def _counts() -> Iterator[Call]:
+    df = _frame([8], ["continuous"]).with_columns(count=10**6)
+    counted: list[Options] = [{"frequency": "count"}]
+    named = _each("statistic", ["mean", "median", "trimmed_mean"])
+    yield from _table(bootstrap, df, ["x"], counted, named, _EXTRAS, _DESIGNS[:2])
+    tests = _each("statistic", get_args(permute.Named))
+    yield from _table(permutation_test, df, ["x"], counted, [_TWO_ARMS], tests, _DESIGNS[:2])
+    yield from _table(paired_test, df, ["x"], counted)
+    yield from _table(k_sample_test, df, ["x"], counted, [{"arm": "arms"}])
+    yield from _table(correlation_test, df, ["x", "y"], counted)
 
 
 def _bootstraps(tiny: pl.DataFrame, mixed: pl.DataFrame) -> Iterator[Call]:

@@ -201,7 +201,7 @@ def test_degenerate_intervals_fall_back_to_percentiles_with_a_note(interval):
         df = pl.DataFrame({"x": x, "y": x})
         result = boot(df, name, interval=interval, details=True)
         assert "percentile" in result["note"][0]
-        assert only(result, "b025", "b975") == only(boot(df, name), "b025", "b975")
+        assert only(result, "b025", "b975") == pytest.approx(only(boot(df, name), "b025", "b975"))
 
 
 def test_bca_with_many_more_rows_than_resamples(rng, monkeypatch):

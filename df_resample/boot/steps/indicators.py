@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import ResampleTypeError, ResampleValueError
-from ..frames.advice import is_numerals
-from ..frames.base import Derived, Frame, Name
-from ..frames.groups import Groups
-from ..runtime.limits import require_memory
-from ..runtime.scheduler import Runner
+from ...errors import ResampleTypeError, ResampleValueError
+from ...frames.advice import is_numerals
+from ...frames.base import Derived, Frame, Name
+from ...frames.groups import Groups
+from ...runtime.limits import require_memory
+from ...runtime.scheduler import Runner
 
 _MOST_LEVELS = 100  # a resample needs a sum for each pair of terms
 
