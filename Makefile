@@ -8,7 +8,7 @@ demo: $(VENV)/.has-base
 	$(BIN)/python examples/main_job.py
 
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.has-lint $(VENV)/.has-test
 	$(BIN)/ruff check .
