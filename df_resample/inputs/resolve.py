@@ -94,7 +94,7 @@ def _require_any_order(method: Callable[..., Any], df: Any, arguments: Arguments
     _list_columns(df, arguments)
     if method.__name__ in (_RETURNS_ROWS, _NUMBERS_ROWS):
         needs = f"{method.__name__}()"
-    elif arguments.get("method") == "one_pass":
+    elif str(arguments.get("method")).lower() == "one_pass":
         needs = 'method="one_pass"'
     elif any(is_form(item) for name in COLUMN_ARGUMENTS for item in _items(arguments.get(name))):
         needs = "an expression"
