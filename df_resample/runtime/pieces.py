@@ -11,7 +11,7 @@ from ..kernels.layout import Batch, offsets_of
 from ..kernels.segments import owners, positions
 from .costs import NS
 from .limits import require_time
-from .scheduler import BUFFER, LONGEST_NS, TASK_NS, Runner, task_edges
+from .scheduler import BUFFER, LONGEST_NS, TASK_NS, Runner, task_edges, task_length
 
 R = TypeVar("R")
 
@@ -37,22 +37,25 @@ class Source(NamedTuple):
         return self
 
 
-def loads_of(costs: Floats, widths: Array) -> Floats:
+def loads_of(costs: Floats, widths: Array, task_ns: float = TASK_NS) -> Floats:
     """The share of a task that work fills, by its time or by the numbers it holds."""
-    return np.maximum(costs / TASK_NS, widths / BUFFER)
+    return np.maximum(costs / task_ns, widths / BUFFER)
 
 
-def piece_sizes(costs: Floats, widths: Any = 1, longest: float = LONGEST_NS) -> Ints:
+def piece_sizes(
+    costs: Floats, widths: Any = 1, longest: float = LONGEST_NS, task_ns: float = TASK_NS
+) -> Ints:
     """The most replicates in one piece, for units whose replicates cost this and hold this many numbers."""
-    wanted = np.maximum(TASK_NS / costs, np.minimum(SHARED_SETUP, longest / costs))
+    wanted = np.maximum(task_ns / costs, np.minimum(SHARED_SETUP, longest / costs))
     return np.maximum(np.minimum(wanted, BUFFER / widths), 1).astype(np.int64)
 
 
 def _steps(counts: Ints, costs: Floats, widths: Array, threads: int) -> Ints:
     """Pieces are long, to repay their setting up, but not so long that a thread is left without one."""
     rounds = 1 if len(counts) == 1 else _ROUNDS
-    fair_share = (counts @ costs) / (rounds * threads) + costs.max(initial=0)
-    return piece_sizes(costs, widths, min(fair_share, LONGEST_NS))
+    total = float(counts @ costs)
+    fair_share = total / (rounds * threads) + costs.max(initial=0)
+    return piece_sizes(costs, widths, min(fair_share, LONGEST_NS), task_length(total, threads))
 
 
 def cut(counts: Ints, steps: Ints) -> tuple[Ints, Ints, Ints]:
@@ -71,11 +74,11 @@ def cut_evenly(items: Array, most: int) -> list[Array]:
 
 
 def pack(
-    units: Ints, first: Ints, counts: Ints, costs: Floats, widths: Any = 1
+    units: Ints, first: Ints, counts: Ints, costs: Floats, widths: Any = 1, threads: int = 1
 ) -> tuple[list[Batch], Floats]:
     """Join pieces into batches; returns them with their costs. `costs` and `widths` are per piece."""
     spent = counts * costs
-    edges = task_edges(loads_of(spent, counts * widths))
+    edges = task_edges(loads_of(spent, counts * widths, task_length(spent.sum(), threads)))
     if not len(units):
         return [], spent
     batches = [Batch(units[a:b], first[a:b], offsets_of(counts[a:b])) for a, b in pairwise(edges)]
@@ -88,7 +91,7 @@ def plan(
     """Batches for `counts` replicates of these units, from number `first` on. The rest is per unit."""
     counts = np.full(len(units), counts, np.int64)
     owner, start, sizes = cut(counts, _steps(counts, costs[units], widths[units], threads))
-    return pack(units[owner], first + start, sizes, costs[units[owner]], widths[units[owner]])
+    return pack(units[owner], first + start, sizes, costs[units[owner]], widths[units[owner]], threads)
 
 
 def whole_rows(
@@ -103,7 +106,7 @@ def whole_rows(
     prices: list[float] = []
     for a, b in pairwise([0, *(np.flatnonzero(~whole[owner][1:] | ~whole[owner][:-1]) + 1), len(owner)]):
         mine = units[owner[a:b]]
-        batches, spent = pack(mine, start[a:b], sizes[a:b], costs[mine], widths[mine])
+        batches, spent = pack(mine, start[a:b], sizes[a:b], costs[mine], widths[mine], runner.threads)
         tasks += batches
         prices += list(spent)
 

@@ -35,6 +35,7 @@ BUFFER = 1 << 18  # numbers that a task holds at once
 _TRIVIAL_NS = 1e4  # less than this is not worth counting
 _BUNDLE_NS = 1e7
 _MOST_AHEAD = 4
+_FEW_THREADS = 4
 _BAR_DELAY = 2.0
 _GLANCE = 0.1  # seconds for which a thread waits before it looks around
 _COMPILING = "df_resample: compiling kernels for their first use. They are cached for later runs."
@@ -218,7 +219,7 @@ class Runner:
         """Run `work(start, stop)` over consecutive items, joined into tasks of like cost."""
         if costs.sum() < INLINE_NS:
             return [work(0, len(costs))]
-        edges = task_edges(costs / TASK_NS)
+        edges = task_edges(costs / task_length(costs.sum(), self.threads))
         spent = np.concatenate([[0], np.cumsum(costs)])
         return self.run(lambda span: work(*span), list(pairwise(edges)), np.diff(spent[edges]))
 
@@ -242,6 +243,12 @@ class Runner:
             self._bar = tqdm(desc="resampling", total=1.0, bar_format=layout, leave=bool(self._progress))
         share = 1.0 if self._closed else min(self._done / max(self._planned, self._expected, 1), 0.99)
         self._bar.update(share - self._bar.n)
+
+
+def task_length(total: float, threads: int) -> float:
+    """What a task should cost. Many threads get shorter ones, if there would be too few to go round."""
+    shortest = TASK_NS * min(1, max(_FEW_THREADS / threads, 1 / 8))
+    return min(TASK_NS, max(total / (4 * threads), shortest))
 
 
 def task_edges(loads: Floats) -> Ints:
