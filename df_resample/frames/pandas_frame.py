@@ -1,5 +1,6 @@
 """pandas frames. Nothing here runs through Polars, whose threads do not survive a fork."""
 
+import datetime as dt
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
@@ -92,7 +93,12 @@ class PandasFrame(Frame):
         if series.empty and series.dtype in (object, "category"):  # as Dask's model of any such column is
             return Numbers(np.empty(0))
         array = _to_arrow(series)
-        if array is not None and (found := arrow_numbers(array)):
+        if series.dtype in (object, "category") and _is_duration(array):
+            # Arrow reads a number among durations as a count of microseconds, and drops nanoseconds.
+            if all(isinstance(value, dt.timedelta | np.timedelta64) for value in series.dropna()):
+                second = pd.Timedelta(seconds=1)
+                return Numbers(np.array([np.nan if pd.isna(value) else value / second for value in series]))
+        elif array is not None and (found := arrow_numbers(array)):
             return found
         if series.dtype in (object, "category") and all(
             isinstance(value, Real | Decimal | np.bool_) for value in series.dropna()
@@ -168,6 +174,10 @@ class PandasFrame(Frame):
         if isinstance(column, Nullable):
             return pd.arrays.IntegerArray(column.values.astype(np.int64), ~column.valid)
         return np.array(column)
+
+
+def _is_duration(array: Any) -> bool:
+    return array is not None and pa.types.is_duration(getattr(array.type, "value_type", array.type))
 
 
 def _is_text(values: Any) -> bool:

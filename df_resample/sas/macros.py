@@ -1,6 +1,7 @@
 """The macros' calls: their arguments, their input and their output."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -161,7 +162,7 @@ def _run(job: Callable[..., Job], indata: Any, outdata: Any, byvars: ByVars, **v
     df = _with_sas_keys(data.with_dates(name for name in by if name != value), by)
     if target is not None:
         require_writable_keys(df, by, data, target)
-    result = work.compute(df)
+    result = replace(work.compute(df), lookalikes="")  # SAS keeps such keys apart without a word
     if target is not None:
         write(result.frame, by, data, target)
     said = [*data.cautions, _doubt_of_width(work, data.formats.get(value)), result.warning()]

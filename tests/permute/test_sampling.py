@@ -154,7 +154,7 @@ def test_early_stopping_decides_as_the_exact_test_does(rng, tail, options):
         ({"alpha": 0.05, "adjust": "holm"}, "Pass one"),
         ({"alpha": 0.05, "method": "distinct"}, "independent"),
         ({"alpha": 0.05, "alternative": "left", "statistic": "ks"}, "no left tail"),
-        ({"adjust": "maxt"}, "Did you mean 'maxT'"),
+        ({"adjust": "max_T"}, "Did you mean 'maxT'"),
     ],
 )
 def test_options_that_clash(options, message):

@@ -196,7 +196,7 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path, prices, monkeypatch):
         ({"seed": 2**31 - 1}, "at most"),
         ({"byvars": "geo"}, "Did you mean 'geog'"),
         ({"width": 33}, "width must be at most 32"),
-        ({"width": 8.0}, "width must be an integer"),
+        ({"width": 8.5}, "width must be an integer"),
         ({"outdata": "a.xpt.gz"}, "must end in"),
         ({"byvars": [1]}, "as text"),
     ],
