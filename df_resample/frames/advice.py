@@ -53,6 +53,10 @@ def polars_error(name: str, series: pl.Series) -> ResampleTypeError:
 
 def pandas_error(name: Name, series: Any, in_index: bool) -> ResampleTypeError:
     """`series` is the whole column, or empty if only its type is known."""
+    if isinstance(series.dtype, pd.ArrowDtype) and pa.types.is_interval(series.dtype.pyarrow_dtype):
+        return _error(
+            name, series.dtype, "Some count months, which have no one length. Convert them to days."
+        )
     found = _pandas_conversion(series.dropna())
     if isinstance(found, str):
         return _error(name, series.dtype, found)

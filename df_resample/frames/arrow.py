@@ -112,6 +112,8 @@ def arrow_numbers(array: Any) -> Numbers | None:
     if pa.types.is_duration(kind):
         ticks = numpy_numbers(array.cast(pa.int64()).fill_null(0).to_numpy(), missing).values
         return Numbers(ticks / (_NANOSECONDS["s"] // _NANOSECONDS[kind.unit]))
+    if pa.types.is_interval(kind):
+        return _interval_seconds(array, missing)
     if not pa.types.is_decimal(kind):
         return None
     if len(array) and kind.bit_width == 128 and 0 <= kind.scale <= 22:
@@ -119,6 +121,18 @@ def arrow_numbers(array: Any) -> Numbers | None:
         if ((high == low >> 63) & (low > -(10**15)) & (low < 10**15)).all():
             return Numbers(numpy_numbers(low, missing).values / 10.0**kind.scale)
     return object_numbers(array.to_pylist())
+
+
+def _interval_seconds(array: pa.Array, missing: Array | None) -> Numbers | None:
+    """DuckDB's durations. A day is 24 hours, but a month has no one length."""
+    if not len(array):
+        return Numbers(np.empty(0))
+    parts = _buffer(array, np.dtype([("months", "i4"), ("days", "i4"), ("nanoseconds", "i8")]))
+    present = np.ones(len(array), bool) if missing is None else ~missing
+    if parts["months"][present].any():
+        return None
+    seconds = 86_400.0 * parts["days"] + parts["nanoseconds"] / _NANOSECONDS["s"]
+    return Numbers(np.where(present, seconds, np.nan))
 
 
 def object_numbers(values: list[Any]) -> Numbers:

@@ -257,6 +257,17 @@ def test_a_stream_is_read_once_and_not_through_polars(monkeypatch):
     assert asked == [1]
 
 
+def test_intervals_are_seconds_unless_they_count_months():
+    query = (
+        "select if(range = 3, null, to_days(range::int) + to_milliseconds(range * 250)) as x from range(50)"
+    )
+    seconds = pa.table({"x": [None if at == 3 else at * 86_400.25 for at in range(50)]})
+    with duckdb.connect() as connection:
+        assert bootstrap(connection.sql(query), "x", seed=1) == bootstrap(seconds, "x", seed=1)
+        with pytest.raises(ResampleError, match="count months"):
+            bootstrap(connection.sql("select to_months(range::int) as x from range(50)"), "x")
+
+
 def test_one_warning_points_at_the_caller():
     for call in (
         lambda: bootstrap(POLARS, X * 0),
