@@ -147,7 +147,8 @@ def _inputs() -> Iterator[Call]:
     df = _frame([40]).sample(fraction=1, shuffle=True, seed=0)
     df = df.with_columns(pl.col("g").cast(pl.String), pl.col("x").cast(pl.Float32), pl.col("y").shift())
     wide = df.with_columns((pl.col("z") * 2**54).cast(pl.Int64).alias("x"))
-    for frame, column, by in product((df, df.to_pandas(), wide), "xy", ("g", None)):
+    on_arrow = df.to_pandas(use_pyarrow_extension_array=True)
+    for frame, column, by in product((df, df.to_pandas(), on_arrow, wide), "xy", ("g", None)):
         yield from _table(bootstrap, frame, [column], [{"by": by}], _each("statistic", ["mean", "median"]))
         tests = _each("statistic", get_args(permute.Named))
         yield from _table(permutation_test, frame, [column], [{"by": by, **_TWO_ARMS}], tests)
