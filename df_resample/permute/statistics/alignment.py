@@ -70,17 +70,17 @@ class Centred(NamedTuple):
 
 
 def _middles(ends: Ints, counts: Ints | None) -> tuple[Ints, Ints]:
-    """For each sorted row, the rows of its stratum's two middle observations, which are one if they are odd."""
-    stratum = owners(ends)
+    """For each stratum, the sorted rows of its two middle observations, which are one if they are odd."""
     if counts is None:
-        twice_middle = ends[stratum] + ends[stratum + 1]
+        twice_middle = ends[:-1] + ends[1:]
         return (twice_middle - 1) // 2, twice_middle // 2
+    stratum = owners(ends)
     seen = offsets_of(counts)  # it may wrap, but its differences within a stratum are right
     through = seen[1:] - seen[ends[stratum]]
     size = sizes_of(seen[ends])[stratum]
     lower = ends[:-1] + totals(through <= (size - 1) // 2, ends)
     upper = ends[:-1] + totals(through <= size // 2, ends)
-    return lower[stratum], upper[stratum]
+    return lower, upper
 
 
 def by_medians(data: Data, scores: Scores) -> Centred:
@@ -90,13 +90,30 @@ def by_medians(data: Data, scores: Scores) -> Centred:
     ends = strata.row_offsets(design)
     order = data.order(data.comparable(), ends)
     counts = design.rows.frequency[order] if design.rows.has_frequencies else None
-    lower, upper = (order[places] for places in _middles(ends, counts))
-    of_scores = ((scores.values - scores.values[lower]) + (scores.values - scores.values[upper])) / 2
-    of_floats = (x - x[lower]) / 2 + (x - x[upper]) / 2
+    sizes = sizes_of(ends)
+    filled = sizes > 0
+    lower, upper = (order[places[filled]] for places in _middles(ends, counts))
+
+    def per_row(of_strata: Array) -> Array:
+        return np.repeat(of_strata, sizes[filled])
+
+    def in_scores() -> Floats:
+        whole = scores.values
+        return ((whole - per_row(whole[lower])) + (whole - per_row(whole[upper]))) / 2
+
+    def in_floats() -> Floats:
+        return (x - per_row(x[lower])) / 2 + (x - per_row(x[upper])) / 2
+
+    if scores.rounded.all():
+        values = in_floats()
+    elif scores.rounded.any():
+        values = np.where(np.repeat(scores.rounded, design.rows.sizes), in_floats(), in_scores())
+    else:
+        values = in_scores()
     return Centred(
-        values=np.where(np.repeat(scores.rounded, design.rows.sizes), of_floats, of_scores),
+        values=values,
         step=np.where(scores.rounded, 1, scores.grid.step),
-        levels=np.maximum(np.abs(x[lower]), np.abs(x[upper])),
+        levels=per_row(np.maximum(np.abs(x[lower]), np.abs(x[upper]))),
         order=order,
     )
 

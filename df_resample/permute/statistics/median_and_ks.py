@@ -166,27 +166,6 @@ class _DistanceNull(_SortedNull):
         return Standard.about(_KOLMOGOROV_CENTRE * scale, _KOLMOGOROV_SCALE * scale).where(known)
 
 
-def _by_medians(data: Data, scores: Scores) -> alignment.Centred:
-    """The values of `alignment.by_medians`. Without strata, and on one kind of grid, they take far fewer passes."""
-    rows = data.design.rows
-    mixed_grids = scores.rounded.any() and not scores.rounded.all()
-    if strata.several(data.design).any() or mixed_grids or not rows.sizes.all():
-        return alignment.by_medians(data, scores)
-    order = data.order(data.comparable(), rows.offsets)
-    twice_middle = rows.offsets[:-1] + rows.offsets[1:]
-    lower, upper = order[(twice_middle - 1) // 2], order[twice_middle // 2]
-
-    def less(values: Array, middle: Ints) -> Array:
-        return values - np.repeat(values[middle], rows.sizes)
-
-    if scores.rounded.all():
-        centred = less(rows.x, lower) / 2 + less(rows.x, upper) / 2
-    else:
-        centred = (less(scores.values, lower) + less(scores.values, upper)) / 2
-    levels = np.repeat(np.maximum(np.abs(rows.x[lower]), np.abs(rows.x[upper])), rows.sizes)
-    return alignment.Centred(centred, np.where(scores.rounded, 1, scores.grid.step), levels, order)
-
-
 def _median_null(data: Data, centred: alignment.Centred, slack: Callable[[Floats], Floats]) -> _MedianNull:
     order = centred.order  # centring keeps the order within a stratum
     if strata.several(data.design).any():
@@ -206,13 +185,13 @@ def median_difference(data: Data) -> Statistic:
     data = _BucketSorted.of(data)
     ends = data.design.rows.offsets
     scores = alignment.scores_by_stratum(data, order_only=True)
-    centred = _by_medians(data, scores)
+    centred = alignment.by_medians(data, scores)
 
     null = _median_null(data, centred, partial(median_slack, scores, centred, ends))
     estimate = null.observed * centred.step
     only_order_kept = np.isnan(centred.step)
     if only_order_kept.any():
-        floats = _by_medians(data, replace(scores, rounded=np.ones(data.design.count, bool)))
+        floats = alignment.by_medians(data, replace(scores, rounded=np.ones(data.design.count, bool)))
         in_floats = _median_null(data, floats, np.zeros_like)
         estimate = np.where(only_order_kept, in_floats.observed, estimate)
     return Statistic(null, estimate, scores.grid.blurred & ~scores.rounded)
