@@ -58,8 +58,6 @@ def jackknife_after_bootstrap(
         method: "monte_carlo" or "exact".
         details: Append `num_bsmps` (the replicates that lack the row), the method, the seed and a note.
     """
-    if str(method).lower() == "exact" and arm is not None:
-        raise ResampleValueError('With arm=, the jackknife after the bootstrap needs method="monte_carlo".')
     common = Common.checked(
         df,
         by=by,
@@ -84,4 +82,6 @@ def jackknife_after_bootstrap(
         intervals=["percentile"],
         methods=["monte_carlo", "exact"],
     )
+    if how.method == "exact" and arm is not None:
+        raise ResampleValueError('With arm=, the jackknife after the bootstrap needs method="monte_carlo".')
     return execute(JackknifeAfter(common, ValueColumns.checked(df, value), layout, how), df)
