@@ -9,7 +9,7 @@ from ..core.job import ValuesJob
 from ..core.reader import Reader
 from ..core.report import Report
 from ..core.tables import DISTRIBUTION, Places
-from ..frames.base import Column, Name
+from ..frames.base import Column, Name, Text
 from ..frames.groups import Groups
 from ..kernels.jit import Array
 from ..runtime.scheduler import Runner
@@ -109,6 +109,8 @@ class Bootstrap(ValuesJob):
     @property
     def outputs(self) -> tuple[str, ...]:
         label = self.if_listed("bootvar")
+        if self.options.statistic.term_names:
+            label = (*label, "statistic")
         if self.common.distribution:
             return (*label, *DISTRIBUTION)
         details = DETAILS if self.common.details else ()
@@ -120,4 +122,7 @@ class Bootstrap(ValuesJob):
 
     def labels(self, places: Places) -> dict[str, Column]:
         """The columns that tell a group's rows apart."""
-        return {"bootvar": self.value_names(places.column)}
+        columns: dict[str, Column] = {"bootvar": self.value_names(places.column)}
+        if names := self.options.statistic.term_names:
+            columns["statistic"] = Text(list(names), places.part)
+        return columns

@@ -19,10 +19,23 @@ from .naming import Naming
 Arguments: TypeAlias = dict[str, Any]
 
 LIBRARIES: tuple[Library, ...] = (from_polars, from_pandas, from_dask)
-COLUMN_ARGUMENTS = ("value", "other", "x", "y", "by", "arm", "strata", "cluster", "frequency", "order_by")
+COLUMN_ARGUMENTS = (
+    "value",
+    "other",
+    "x",
+    "y",
+    "baseline",
+    "covariates",
+    "by",
+    "arm",
+    "strata",
+    "cluster",
+    "frequency",
+    "order_by",
+)
 
 _FRAMES = (pl.DataFrame, pd.DataFrame, pl.LazyFrame)
-_ONE_COLUMN = ("y", "arm", "frequency")
+_ONE_COLUMN = ("y", "baseline", "arm", "frequency")
 _RETURNS_ROWS = "samples"
 _NUMBERS_ROWS = "jackknife_after_bootstrap"
 _DOC = """

@@ -25,6 +25,7 @@ def compare(
     treatment: Any = None,
     pairs: Literal["control", "all"] = "control",
     statistic: Named | Callable[..., Any] = "sum",
+    other: Column = None,
     strata: Columns = None,
     cluster: Columns = None,
     frequency: Column = None,
@@ -58,6 +59,7 @@ def compare(
         treatment: The one label to test against the control; by default, every other.
         pairs: "control" or "all". Of all pairs, the earlier label is the control, and `control` is the earliest.
         statistic: As in `permutation_test`.
+        other: The denominator of "ratio".
     """
     common = Common.checked(
         df,
@@ -97,4 +99,5 @@ def compare(
         max_resamples=max_resamples,
     )
     pairs = options.choice("pairs", pairs, ("control", "all"))
-    return execute(Comparison(common, ValueColumns.checked(df, value), layout, how, pairs=pairs), df)
+    second = None if other is None else options.name("other", other)
+    return execute(Comparison(common, ValueColumns.checked(df, value), layout, how, second, pairs=pairs), df)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from ..core import options
 from ..core.options import NanPolicy, Seed
 from ..core.request import Common, FrameT, Layout, ValueColumns, documented
 from ..engines.dispatch import execute
@@ -24,6 +25,7 @@ def permutation_test(
     control: Any = None,
     treatment: Any = None,
     statistic: Named | Callable[..., Any] = "sum",
+    other: Column = None,
     strata: Columns = None,
     cluster: Columns = None,
     frequency: Column = None,
@@ -54,6 +56,7 @@ def permutation_test(
         value: The column to test, or a list of them.
         arm: The column that says which rows are control and which treatment.
         statistic: A name, or a function of two NumPy arrays (treatment, control) that returns a number.
+        other: The denominator of "ratio".
     """
     common = Common.checked(
         df,
@@ -92,6 +95,6 @@ def permutation_test(
         alternative=alternative,
         max_resamples=max_resamples,
     )
-    return execute(
-        PermutationTest(common, ValueColumns.checked(df, value), layout, how), df, OnePassPermutation
-    )
+    second = None if other is None else options.name("other", other)
+    job = PermutationTest(common, ValueColumns.checked(df, value), layout, how, second)
+    return execute(job, df, OnePassPermutation)

@@ -56,6 +56,7 @@ class Statistic:
     others: tuple[Name, ...] = ()
     level: Fraction = Fraction(1, 2)  # of a quantile, or of the trimming
     intercept: bool = True
+    term_names: tuple[str, ...] = ()  # of several statistics from one set of resamples
 
     @classmethod
     def checked(
