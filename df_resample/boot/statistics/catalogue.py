@@ -81,6 +81,14 @@ class Statistic:
         return not callable(self.name)
 
     @property
+    def has_callable(self) -> bool:
+        return callable(self.name)
+
+    def includes(self, name: str) -> bool:
+        """Whether it is this named statistic, or a list that holds it."""
+        return self.name == name
+
+    @property
     def is_of_sums(self) -> bool:
         return self.name == "ols" or (not callable(self.name) and self.name in FORMULAS)
 
