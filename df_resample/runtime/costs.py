@@ -132,6 +132,7 @@ class NS:
     lane_step_in_draws = 16.0  # starting a step of such draws, as a number of them
     centre_row = 2.0  # a value that is centred for counted draws
     counted_draw = 0.9  # a draw that raises its row's count
+    poisson_row = 0.3  # a row that is given a Poisson count, and added so many times
     counted_value = 0.05  # a value times its row's count
     word_subset = 3.0  # a subset held in one word
     word_subset_draw = 0.15  # a member of it
