@@ -263,7 +263,10 @@ class SubsetSums(_Sampler):
         if subset_sparse.SPARSE in kinds:
             subset_sparse.sums(self.x, self.totals, self.cells, batch, out, prints)
         if subset_masked.MASKED in kinds:
-            subset_masked.sums(self.x, self.cells, batch, out)
+            self._add_masked(batch, out)
         if COUNTS in kinds:
             value_counts.without_replacement(self.levels, self.cells, batch, out)
         return out
+
+    def _add_masked(self, batch: Batch, out: Ints) -> None:
+        subset_masked.sums(self.x, self.cells, batch, out)

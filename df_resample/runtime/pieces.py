@@ -26,9 +26,20 @@ class Source(NamedTuple):
     costs: Floats  # of a replicate of each unit
     widths: Ints  # the numbers held for a replicate of each unit while it is made
     observed_prints: Callable[[], Array] | None = None  # the fingerprint of each unit's own arrangement
+    ahead: Callable[[Ints, int, int], Floats] | None = None  # see `expect`; returns the costs that it spares
+
+    def expect(self, units: Ints, first: int, count: int) -> Floats:
+        """Say which replicates will be asked for, so that work which units share is done once, and now.
+
+        That changes no replicate. Returns the costs that are left.
+        """
+        if self.ahead is None:
+            return self.costs
+        return (self.costs - self.ahead(units, first, count)).clip(NS.sampled_unit)
 
     def plan(self, units: Ints, first: int, counts: Any, threads: int) -> tuple[list[Batch], Floats]:
-        return plan(units, first, counts, self.costs, self.widths, threads)
+        costs = self.expect(units, first, int(np.max(counts, initial=0)))
+        return plan(units, first, counts, costs, self.widths, threads)
 
     def require_affordable(self, units: Ints, m: int, times: int = 1) -> Self:
         require_time(
@@ -98,7 +109,7 @@ def whole_rows(
     runner: Runner, source: Source, reduce: Callable[[Ints, Array], R], units: Ints, count: int
 ) -> Iterator[R]:
     """Yield, in order, `reduce(some units, all their replicates as rows)`; never all units' at once."""
-    draw, costs, widths, _ = source
+    draw, costs, widths = source.draw, source.costs, source.widths
     steps = _steps(np.full(len(units), count), costs[units], widths[units], runner.threads)
     whole = steps >= count
     owner, start, sizes = cut(np.full(len(units), count), steps)

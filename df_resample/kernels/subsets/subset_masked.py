@@ -20,7 +20,7 @@ _PICKS = 4096
 
 
 @loop
-def _rate(size: int, n: int) -> tuple[int, int]:
+def cheapest_rate(size: int, n: int) -> tuple[int, int]:
     """The odd numerator and the bits of the cheapest rate: each bit costs a word, each miss a correction."""
     best, least = (1, 1), np.inf
     for bits in range(1, _RATE_BITS + 1):
@@ -44,6 +44,20 @@ def _mask(stream: Word, block: Word, numerator: int, bits: int) -> Word:
     return mask
 
 
+@inline
+def draw_block(
+    streams: Words, block: int, rows: int, numerator: int, bits: int, masks: Words, held: Ints
+) -> None:
+    """Write each replicate's mask of a block with so many rows, and add to `held` how many it holds."""
+    for bit in range(bits):  # `_mask`, turned inside out so that the replicates vectorise
+        for r in range(len(masks)):
+            word = word_at(streams[r], block * bits + bit)
+            masks[r] = word if bit == 0 else masks[r] | word if numerator >> bit & 1 else masks[r] & word
+    for r in range(len(masks)):
+        masks[r] &= ~ZERO >> np.uint64(64 - rows)
+        held[r] += popcount(masks[r])
+
+
 @loop
 def _add_masks(
     rows: Ints, streams: Words, numerator: int, bits: int, tables: Ints, masks: Words, held: Ints, out: Ints
@@ -51,14 +65,40 @@ def _add_masks(
     """Add the masked sums to `out`, and to `held` how many rows each mask holds."""
     for block in range((len(rows) + 63) >> 6):
         part = rows[64 * block : 64 * block + 64]
-        for bit in range(bits):  # `_mask`, turned inside out so that the replicates vectorise
-            for r in range(len(masks)):
-                word = word_at(streams[r], block * bits + bit)
-                masks[r] = word if bit == 0 else masks[r] | word if numerator >> bit & 1 else masks[r] & word
-        for r in range(len(masks)):
-            masks[r] &= ~ZERO >> np.uint64(64 - len(part))
-            held[r] += popcount(masks[r])
+        draw_block(streams, block, len(part), numerator, bits, masks, held)
         add_masked(part, masks, tables, out)
+
+
+@inline
+def first_pick_state(stream: Word) -> Word:
+    return word_at(stream, ~ZERO - ONE)
+
+
+@inline
+def pick_rows(
+    size: int, stream: Word, rate: tuple[int, int], excess: int, state: Word, marks: Words, picks: Words
+) -> Word:
+    """Fill `picks` with uniformly chosen members (others, if `excess` is negative) and mark them as taken."""
+    member = np.uint64(excess > 0)
+    found: Word = 0
+    while found < len(picks):
+        row, state = below(state, size)
+        block, bit = row >> np.uint64(6), row & np.uint64(63)
+        hit = ONE ^ member ^ ((_mask(stream, block, rate[0], rate[1]) ^ marks[block]) >> bit & ONE)
+        marks[block] |= hit << bit
+        picks[found] = row
+        found += np.int64(hit)
+    return state
+
+
+@inline
+def clear_marks(size: int, taken: int, marks: Words, picks: Words) -> None:
+    if taken <= len(picks):
+        for i in range(taken):
+            marks[picks[i] >> np.uint64(6)] = ZERO
+    else:
+        for i in range((size + 63) >> 6):
+            marks[i] = ZERO
 
 
 @loop
@@ -66,27 +106,13 @@ def _correction(
     rows: Ints, stream: Word, rate: tuple[int, int], excess: int, marks: Words, picks: Words
 ) -> int:
     """Drop `excess` uniformly chosen members (add others, if it is negative). Returns the change in sum."""
-    state, member = word_at(stream, ~ZERO - ONE), np.uint64(excess > 0)
-    left, total = abs(excess), 0
-    found: Word = 0
-    while left:  # as many at a time as `picks` holds
-        found, wanted = 0, left if left < len(picks) else len(picks)
-        while found < wanted:
-            row, state = below(state, len(rows))
-            block, bit = row >> np.uint64(6), row & np.uint64(63)
-            hit = ONE ^ member ^ ((_mask(stream, block, rate[0], rate[1]) ^ marks[block]) >> bit & ONE)
-            marks[block] |= hit << bit
-            picks[found] = row
-            found += np.int64(hit)
-        for i in range(found):
-            total += rows[picks[i]]
-        left -= found
-    if found == abs(excess):
-        for i in range(found):
-            marks[picks[i] >> np.uint64(6)] = ZERO
-    else:
-        for i in range((len(rows) + 63) >> 6):
-            marks[i] = ZERO
+    state, total = first_pick_state(stream), 0
+    for done in range(0, abs(excess), len(picks)):
+        some = picks[: abs(excess) - done]
+        state = pick_rows(len(rows), stream, rate, excess, state, marks, some)
+        for i in range(len(some)):
+            total += rows[some[i]]
+    clear_marks(len(rows), abs(excess), marks, picks)
     return -total if excess > 0 else total
 
 
@@ -118,7 +144,7 @@ def _sums(
             if cells.kinds[cell] != MASKED:
                 continue
             rows, key = scores[cells.offsets[cell] : cells.offsets[cell + 1]], cell_key(cells, unit, cell)
-            rate = _rate(len(rows), cells.draws[cell])
+            rate = cheapest_rate(len(rows), cells.draws[cell])
             for r in range(count):
                 streams[r] = word_at(key, batch.first[piece] + r)
                 excess[r] = -(batch.shares[start + r] if len(batch.shares) else cells.draws[cell])

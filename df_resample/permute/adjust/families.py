@@ -92,6 +92,9 @@ def adjusted_jointly(
     families = [rows for rows in np.split(tested, runs_of(ids[tested])[1:-1]) if len(rows) > 1]
     nulls = [JointNull(procedures, members.take(rows), rule.by_p_values, runner) for rows in families]
     out = raw.copy()  # a family of one needs no adjustment
+    for procedure in procedures if families else ():
+        if len(units := procedure.independent_units):
+            procedure.source.expect(units, 0, m)
 
     def work(at: int) -> None:
         rows = families[at]

@@ -1,5 +1,6 @@
 """The tests of `compare`: each is one value column of one pair of arms."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,10 +10,11 @@ from ...core.notes import Notes
 from ...core.tables import Places
 from ...frames.rows import Rows
 from ...kernels.exact.tours import Parts, arrangements
-from ...kernels.jit import Array, Flags, Ints, Words
-from ...kernels.layout import offsets_of
+from ...kernels.jit import Array, Flags, Ints, Words, readonly
+from ...kernels.layout import offsets_of, runs_of
 from ...kernels.random.generator import derive
-from ...kernels.segments import owners, totals
+from ...kernels.segments import totals
+from ...runtime.costs import NS
 from ...runtime.scheduler import Runner
 from ..procedure import Effort
 from ..scoring.scores import BLURRED, lost_digits
@@ -21,6 +23,26 @@ from ..units import ArmLabels, Block, Facts, Origins, Units, arm_sizes
 from . import shared_control
 from .pairing import Pairing
 from .scored_arms import GridScorer, RankScorer
+
+_COPIED_AT_ONCE = 1 << 22  # rows
+_MOST_OF_A_PAIR = 1 << 25  # rows of its columns that are copied at once, so that they can be drawn together
+_LONG_ARM = 1 << 12  # rows, on average, for arms to be copied as slices
+
+
+def _copy_arms(rows: Rows, arms: Ints, runner: Runner) -> Rows:
+    sizes = rows.sizes[arms]
+    if sizes.sum() <= _LONG_ARM * len(arms):
+        return rows.units(arms)
+    offsets = offsets_of(sizes)
+    copies = {role: np.empty(offsets[-1], column.dtype) for role, column in rows.columns.items()}
+
+    def copy(at: int) -> None:
+        start = rows.offsets[arms[at]]
+        for role, column in rows.columns.items():
+            copies[role][offsets[at] : offsets[at + 1]] = column[start : start + sizes[at]]
+
+    runner.run(copy, range(len(arms)), NS.scatter_row * sizes)
+    return Rows(offsets, {role: readonly(column) for role, column in copies.items()})
 
 
 class Shared(NamedTuple):
@@ -66,13 +88,24 @@ class PairUnits:
         """The rows in both arms."""
         return self._rows.sizes[self._control[units]] + self._rows.sizes[self._treated[units]]
 
-    def copied(self, units: Ints) -> Units:
+    def in_turns(self, units: Ints, runner: Runner) -> Iterator[Units]:
+        """Copies of these units, a few pairs at a time. A pair's columns stay together, unless they are huge."""
+        units = units[np.argsort(self._origins.cohort[units], kind="stable")]
+        before = offsets_of(self.sizes(units))[:-1]
+        pair = self._origins.cohort[units]
+        before_pair = before[np.searchsorted(pair, pair)]
+        by_pairs = runs_of(before_pair // _COPIED_AT_ONCE)
+        within_pairs = runs_of((before - before_pair) // _MOST_OF_A_PAIR)
+        for some in np.split(units, np.union1d(by_pairs[1:-1], within_pairs[1:-1])):
+            yield self.copied(np.sort(some), runner)
+
+    def copied(self, units: Ints, runner: Runner | None = None) -> Units:
         """These units, each with its own copy of its two arms."""
         arms = np.column_stack([self._control[units], self._treated[units]]).ravel()
 
         def copy(padded: Rows) -> Rows:
-            both = padded.units(arms)
-            is_treated = (owners(both.offsets) & 1).astype(np.uint8)  # every second arm
+            both = padded.units(arms) if runner is None else _copy_arms(padded, arms, runner)
+            is_treated = np.repeat(np.tile(np.array([0, 1], np.uint8), len(units)), both.sizes)
             return replace(both, offsets=both.offsets[::2].copy()).having(arm=is_treated)
 
         in_step = None if self._in_step is None else copy(self._padded(self._in_step))

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ...core.design import Design
-from ...core.samplers import NO_PRINTS, SubsetSums
+from ...core.samplers import NO_PRINTS
 from ...kernels.exact.tour_updates import treated_sums
 from ...kernels.exact.tours import Walk
 from ...kernels.jit import Array, Flags, Floats, Ints, Words, readonly
@@ -19,6 +19,7 @@ from ...runtime.pieces import Source
 from ...runtime.scheduler import Runner
 from ..adjust.evidence import Standard
 from ..null import WORD_BITS, DesignNull, InWords, Needs, real_cuts
+from ..sampling.together import SharedSubsets
 from .pair_flips import PairFlips, pair_cells
 
 _NO_REPLICATE = np.uint64(2**64 - 1)  # a word of a unit's stream that no replicate starts from
@@ -110,12 +111,12 @@ def _subsets(
 ) -> Source:
     """Sums over a uniform subset of each cell. `of_cells` has the cells' total scores."""
     printed = False if needs.printed is None else np.repeat(needs.printed, sizes_of(cells.bounds))
-    sums = SubsetSums(scores, of_cells, cells, needs.count, runner, by_rows=needs.by_rows, printed=printed)
+    sums = SharedSubsets(scores, of_cells, cells, needs.count, runner, by_rows=needs.by_rows, printed=printed)
 
     def own_prints() -> Words:
         return observed_prints(readonly(labels), sums.cells, np.asarray(needs.printed))
 
-    return Source(sums, sums.costs, np.ones(len(cells.keys), np.int64), own_prints)
+    return Source(sums, sums.costs, np.ones(len(cells.keys), np.int64), own_prints, sums.draw_ahead)
 
 
 class SumNull(DesignNull):
@@ -243,8 +244,11 @@ class SumsNull(DesignNull):
             sums = [first.draw(batch, prints), *(other.draw(batch) for other in rest)]
             return self.finish(sums, batch.owners)
 
+        def ahead(units: Ints, start: int, count: int) -> Floats:
+            return np.sum([part.costs - part.expect(units, start, count) for part in (first, *rest)], axis=0)
+
         costs = NS.finish_sums + first.costs * len(self.parts)
-        return Source(draw, costs, first.widths * len(self.parts), first.observed_prints)
+        return Source(draw, costs, first.widths * len(self.parts), first.observed_prints, ahead)
 
     def along(self, walk: Walk, batch: Batch) -> Floats:
         return self.finish([part.along(walk, batch) for part in self.parts], batch.owners)
