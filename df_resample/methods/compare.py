@@ -59,7 +59,7 @@ def compare(
         treatment: The one label to test against the control; by default, every other.
         pairs: "control" or "all". Of all pairs, the earlier label is the control, and `control` is the earliest.
         statistic: As in `permutation_test`.
-        other: The denominator of "ratio".
+        other: The denominator of "ratio", or the event flags of "logrank".
     """
     common = Common.checked(
         df,

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, Literal
 
+from ..core import options
 from ..core.options import NanPolicy, Seed
 from ..core.request import Common, FrameT, Layout, ValueColumns, documented
 from ..engines.dispatch import execute
@@ -20,7 +21,8 @@ def k_sample_test(
     *,
     arm: Column,
     by: Columns = None,
-    statistic: Literal["f", "kruskal", "savage"] | Callable[..., Any] = "f",
+    statistic: Literal["f", "kruskal", "savage", "logrank"] | Callable[..., Any] = "f",
+    other: Column = None,
     frequency: Column = None,
     order_by: Columns = None,
     n_resamples: int = 9999,
@@ -48,7 +50,8 @@ def k_sample_test(
     Args:
         value: The column to test, or a list of them.
         arm: The column of arms. Each label is an arm.
-        statistic: "f", "kruskal", "savage", or a function with one argument per arm, in label order.
+        statistic: "f", "kruskal", "savage", "logrank", or a function with one argument per arm, in label order.
+        other: For "logrank", 1 or True where the time in `value` ended in an event, and 0 or False if censored.
     """
     common = Common.checked(
         df,
@@ -77,4 +80,5 @@ def k_sample_test(
         alternative=alternative,
         max_resamples=max_resamples,
     )
-    return execute(KSampleTest(common, ValueColumns.checked(df, value), layout, how), df)
+    second = None if other is None else options.name("other", other)
+    return execute(KSampleTest(common, ValueColumns.checked(df, value), layout, how, second), df)

@@ -56,7 +56,9 @@ def permutation_test(
         value: The column to test, or a list of them.
         arm: The column that says which rows are control and which treatment.
         statistic: A name, or a function of two NumPy arrays (treatment, control) that returns a number.
-        other: The denominator of "ratio".
+        other: For "ratio", the denominator: the arms' sum(value) / sum(other) are compared. For "logrank", 1 or True
+            where the time in `value` ended in an event, and 0 or False where it was censored. Then `p_right` is
+            small when treatment lasts longer, and `estimate` is its expected events less those observed.
     """
     common = Common.checked(
         df,

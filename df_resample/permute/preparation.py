@@ -105,6 +105,8 @@ class Preparation:
         notes.reject(rows.sizes == 0, "no row has a value and a label")
         sizes = self.kind.sizes(design, notes)
         statistic = self._statistic(units, design, notes, joint=False)
+        if statistic.remark is not None:
+            statistic.remark(notes)
         notes.reject(np.isnan(statistic.null.observed), "the statistic is undefined on its rows")
         notes.add(notes.usable & (design.rows.sizes < rows.sizes), LEFT_OUT)
         notes.caution(notes.usable & statistic.blurred, BLURRED)

@@ -12,7 +12,17 @@ from ..runtime.limits import MOST_RESAMPLES
 from .procedure import Effort
 
 Named: TypeAlias = Literal[
-    "sum", "mean", "welch_t", "wilcoxon", "savage", "normal_scores", "ansari", "median", "ks", "ratio"
+    "sum",
+    "mean",
+    "welch_t",
+    "wilcoxon",
+    "savage",
+    "normal_scores",
+    "ansari",
+    "median",
+    "ks",
+    "ratio",
+    "logrank",
 ]
 Method: TypeAlias = Literal["auto", "monte_carlo", "distinct", "exact", "one_pass"]
 TwoSided: TypeAlias = Literal["reflect", "double"] | None

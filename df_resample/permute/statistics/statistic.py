@@ -1,11 +1,13 @@
 """What a test statistic is made from, and what it hands back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...core.design import Design
+from ...core.notes import Notes
 from ...frames.rows import Rows
 from ...kernels.grouping.sorting import order_within
 from ...kernels.jit import Array, Flags, Floats, Ints
@@ -55,3 +57,4 @@ class Statistic(NamedTuple):
     null: Null
     estimate: Floats
     blurred: Flags | bool = False  # where the range of the values may merge real differences
+    remark: Callable[[Notes], None] | None = None  # adds what else the statistic found in the units
