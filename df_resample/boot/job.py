@@ -46,7 +46,9 @@ class Bootstrap(ValuesJob):
         by_rows = self.common.distribution and len(self.values) > 1
         preparer = Preparer(self.options, self.layout, self.common.seed, groups, runner, by_rows)
         for sample in read_samples(reader, self.values, self.options.statistic, runner, extra):
-            yield from preparer.prepare(sample)
+            for prepared in preparer.prepare(sample):
+                self.check(groups.frame.names)  # a callable may just have shown that it adds a column
+                yield prepared
 
     def _resampler(self, sample: Prepared, runner: Runner) -> Resampler:
         m = self.common.n_resamples

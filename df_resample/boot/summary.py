@@ -45,6 +45,10 @@ class Summaries(Description):
         mean, deviation, lower, upper = np.full((4, *shape), np.nan)
         return cls(mean, deviation, lower, upper, undefined=np.zeros(shape), fell_back=np.zeros(shape, bool))
 
+    def for_each_term(self) -> Self:
+        """With a row for each group and term, and one column."""
+        return type(self)(*(column.reshape(-1, 1) for column in self._columns()))
+
 
 @dataclass(frozen=True)
 class Summarizer:

@@ -1,6 +1,6 @@
 """The bootstrap of a statistic (Efron 1979)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..boot.job import Bootstrap
@@ -21,9 +21,9 @@ def bootstrap(
     value: Columns = None,
     *,
     by: Columns = None,
-    statistic: Named | Callable[..., Any] = "mean",
+    statistic: Named | Callable[..., Any] | Sequence[Named | Callable[..., Any]] = "mean",
     other: Columns = None,
-    q: float | None = None,
+    q: float | Sequence[float] | None = None,
     trim: float | None = None,
     sample_size: int | None = None,
     confidence_level: float = 0.95,
@@ -52,8 +52,10 @@ def bootstrap(
     Args:
         value: The column to resample, or a list of them. A Series needs none.
         statistic: A name, or a function of NumPy arrays (`value`, then each of `other`) that returns a number.
+            A list of them, or a function that returns a vector or a dict, gives a row for each from one set of
+            resamples, named in a `statistic` column.
         other: The denominator of "ratio", the second column of "corr", or the weights of "weighted_mean".
-        q: The level of "quantile".
+        q: The level of "quantile", or a list of levels.
         trim: The fraction that "trimmed_mean" cuts from each end.
         arm: A column of two arms. The statistic is then treatment's less control's.
         method: "monte_carlo", "exact" (every resample, with its weight) or "one_pass" (in batches).

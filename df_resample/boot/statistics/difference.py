@@ -19,6 +19,7 @@ class FormulaDifference(Formula):
     """Each arm has its own features, which are 0 in the other's rows. So the delta method sees them covary."""
 
     def __init__(self, single: Formula) -> None:
+        self.terms = single.terms
         super().__init__(single.scalings)
         self._single = single
         self._features = len(single.pairs)
@@ -40,9 +41,8 @@ class EstimatorDifference(Estimator):
     """For any other statistic. Each arm's estimator sees all the slots, holding its own rows alone."""
 
     def __init__(self, sampling: Sampling, make: Callable[[Sampling], Estimator]) -> None:
-        super().__init__(sampling)
-        rows = self.design.rows
-        keys = self.design.keys
+        rows = sampling.design.rows
+        keys = sampling.design.keys
 
         def of_arm(arm: int) -> Estimator:
             design = Design.of(rows.having(absent=rows.arm != arm), keys)
@@ -50,6 +50,7 @@ class EstimatorDifference(Estimator):
 
         self._control = of_arm(0)
         self._treatment = of_arm(1)
+        super().__init__(sampling, self._treatment.terms)
 
     def evaluate(self, units: Ints, slots: Ints, ends: Ints) -> Floats:
         control = self._control.evaluate(units, slots, ends)

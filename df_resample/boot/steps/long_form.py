@@ -42,7 +42,7 @@ def of_lists(lists: Sequence[Listed], column: int) -> Replicates:
 def of_draws(values: Floats, usable: Ints, estimates: Estimates) -> Replicates:
     """A row for each defined value of an array of usable groups × replicates × terms."""
     values = defined(values).transpose(0, 2, 1)
-    kept = ~np.isnan(values)
+    kept = ~np.isnan(values) & np.isfinite(estimates.of_terms[usable])[:, :, None]
     at, term, replicate = np.nonzero(kept)
     group = usable[at]
     return Replicates(

@@ -96,7 +96,7 @@ class Preparer:
     def _is_counted(self, rows: Rows) -> Flags:
         """The groups that are resampled from their counts. Each is judged by its own rows alone."""
         options = self.options
-        needs_rows = callable(options.statistic.name) or options.method == "exact" or rows.has_clusters
+        needs_rows = options.statistic.has_callable or options.method == "exact" or rows.has_clusters
         if needs_rows or (options.sample_size or 0) >= MOST_OBSERVATIONS:
             return np.zeros(len(rows.sizes), bool)
         is_worth_it = observations(rows) >= LEAST_MEAN_COUNT * rows.sizes.clip(1)
@@ -141,6 +141,10 @@ class Preparer:
         if blocks is not None:
             is_mean = self.options.statistic.name == "mean"
             rows = self.runner.call(lambda: blocks.resampled_rows(part.together, is_mean), cost)
+            if rows.has_strata and not is_mean and self.options.statistic.includes("mean"):
+                # The mean in a list reads this column, and the other statistics the values as they are.
+                aligned = self.runner.call(lambda: blocks.resampled_rows(part.together, True), cost)
+                rows = rows.having(aligned=aligned.x)
         if arms_apart:
             rows, keys = self.runner.call(
                 lambda: split_arms(rows, keys), NS.split_arms_row * rows.offsets[-1]

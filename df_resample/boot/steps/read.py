@@ -37,7 +37,7 @@ def read_samples(
         values = read_values(groups, name, "x", runner)
         rows, missing = reader.tallied(values, *others, extra=extra)
         reader.require_whole_clusters(rows, groups.describe, in_one_arm=False)
-        if statistic.name == "weighted_mean" and (rows.y < 0).any():
+        if statistic.includes("weighted_mean") and (rows.y < 0).any():
             where = groups.describe(owners(rows.offsets)[rows.y.argmin()])
             raise ResampleValueError(f"Column {others[0].name!r} holds a negative weight in {where}.")
         yield ColumnSample(column, rows, missing, values.rounded)

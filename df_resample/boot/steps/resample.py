@@ -115,5 +115,6 @@ class Enumeration(Resampler):
             shown = Exhaustive(resamples.tour(self._by_term, self.runner), self.runner).shown()
             for term, (values, weights) in enumerate(shown):
                 observed = estimates.values[group, term]
-                lists.append(Listed(estimates.groups[group], term, values, weights, observed))
+                if np.isfinite(observed):
+                    lists.append(Listed(estimates.groups[group], term, values, weights, observed))
         return of_lists(lists, estimates.column)

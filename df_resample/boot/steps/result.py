@@ -16,7 +16,7 @@ from ...kernels.jit import Floats, Ints
 from .. import remarks
 from ..percentiles import column_name, tail_levels
 from ..request import BootOptions
-from ..summary import Summaries, Summarizer
+from ..summary import Summaries, Summarizer, defined
 
 DETAILS = ("estimate", "bias", "n_obs", "n_missing", "bsmp_size", "num_bsmps", "method", "seed", "note")
 
@@ -90,19 +90,29 @@ class ResultMaker:
         found = Summaries.blank(count, estimates.terms)
         if parts:
             found.put(notes.usable, Summaries.stack(parts))
-        remarks.add_undefined_resamples(notes, found, resamples, self.options.statistic)
+        group, term = np.divmod(np.arange(count * estimates.terms), estimates.terms)  # of each row
+        statistic = self.options.statistic
+        if statistic.term_names:  # several statistics each have their own notes; a regression's terms do not
+            notes, found = remarks.for_each_term(notes, estimates.of_terms), found.for_each_term()
+            found.put(~notes.usable, Summaries.blank(1, 1))
+        remarks.add_undefined_resamples(
+            notes, found, resamples[group] if statistic.term_names else resamples, statistic
+        )
         remarks.add_fallback(notes, found, self.options.interval)
         remarks.add_limits(notes, found.lower, found.upper, is_difference=self.layout.arm is not None)
 
-        group, term = np.divmod(np.arange(count * estimates.terms), estimates.terms)  # of each row
-        said = estimates.remarks().take(group)
+        if statistic.term_names:
+            remarks.spare_groups(notes, estimates.terms, statistic)
+            said = notes.remarks(estimates.groups[group])
+        else:
+            said = estimates.remarks().take(group)
         return SummaryRows(
             Places(said.group, np.full(len(group), estimates.column), term),
             bmean=found.mean.ravel(),
             bstd=found.deviation.ravel(),
             lower=found.lower.ravel(),
             upper=found.upper.ravel(),
-            estimate=np.where(said.usable, estimates.of_terms.ravel(), np.nan),
+            estimate=np.where(said.usable, defined(estimates.of_terms.flatten()), np.nan),
             num_bsmps=resamples[group],
             counts=estimates.counts.take(group),
             remarks=said,
