@@ -19,6 +19,7 @@ from .methods.k_sample_test import k_sample_test
 from .methods.n_resamples_for import n_resamples_for
 from .methods.paired_test import paired_test
 from .methods.permutation_test import permutation_test
+from .methods.power import power
 from .methods.precompile import precompile
 from .methods.samples import samples
 
@@ -38,6 +39,7 @@ __all__ = [
     "paired_test",
     "permutation_test",
     "plot",
+    "power",
     "precompile",
     "samples",
     "sas",
@@ -52,6 +54,7 @@ _namespace.offer(
         k_sample_test,
         correlation_test,
         compare,
+        power,
         hartigan_interval,
         jackknife_after_bootstrap,
         samples,
