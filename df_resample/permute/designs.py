@@ -7,6 +7,7 @@ import numpy as np
 from ..core.design import Design
 from ..core.notes import Notes
 from ..core.reader import Reader, read_arms
+from ..core.report import Report
 from ..frames.groups import Groups
 from ..frames.rows import Rows
 from ..kernels.jit import Words
@@ -17,6 +18,7 @@ from .job import Test
 from .statistics import association, k_sample, paired, strata, two_sample
 from .statistics.custom import Arguments, arms_as_arguments
 from .statistics.statistic import Data
+from .statistics.two_columns.other import require_event_flags, require_matching
 from .tallied.pairs import Pairs
 from .tallied.tables import SeveralArms, TwoColumns
 from .tallied.two_arms import TwoArms
@@ -29,7 +31,21 @@ _POOLED = (
 
 
 @dataclass(frozen=True)
-class PermutationTest(Test):
+class _TestOfArms(Test):
+    """One that permutes arm labels, and has `other=` only for the statistics that read it."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_matching(self.options.statistic, self.other, self.statistics, self.layout.arm)
+
+    def run(self, groups: Groups, runner: Runner) -> Report:
+        if self.options.statistic == "logrank":
+            require_event_flags(groups, self.other, runner)
+        return super().run(groups, runner)
+
+
+@dataclass(frozen=True)
+class PermutationTest(_TestOfArms):
     statistics = two_sample.STATISTICS
     tally = TwoArms
 
@@ -70,7 +86,7 @@ class PairedTest(Test):
 
 
 @dataclass(frozen=True)
-class KSampleTest(Test):
+class KSampleTest(_TestOfArms):
     statistics = k_sample.STATISTICS
     tally = SeveralArms
 

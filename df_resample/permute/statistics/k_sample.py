@@ -19,6 +19,7 @@ from ..null import DesignNull, LabelNull, Needs, real_cuts
 from ..scoring import ranks
 from ..scoring.scores import Scores
 from .statistic import Data, Statistic
+from .two_columns.logrank import LogRank, in_smallest_arm
 
 _ROOT_ERROR = 4e-15  # of the norm of the scores: the last places that the root's few operations may change
 _FEWEST_DEALT = 64  # slots; fewer are shuffled
@@ -139,8 +140,14 @@ def _between(data: Data, scores: Scores, as_f: bool = False) -> Statistic:
     return Statistic(null, null.reported(null.observed, np.arange(data.design.count)), blurred)
 
 
+def _logrank(data: Data) -> Statistic:
+    found = LogRank.of(data, in_smallest_arm(data.design))
+    return _between(data, found.scores)._replace(remark=found.remark)
+
+
 STATISTICS: dict[str, Callable[[Data], Statistic]] = {
     "f": lambda data: _between(data, data.scores(), as_f=True),
     "kruskal": lambda data: _between(data, data.ranked(ranks.wilcoxon)),
     "savage": lambda data: _between(data, data.ranked(ranks.savage)),
+    "logrank": _logrank,
 }

@@ -6,6 +6,8 @@ from ..scoring import ranks
 from .median_and_ks import kolmogorov_smirnov, median_difference
 from .score_sums import sum_of_ranks, sum_of_values
 from .statistic import Data, Statistic
+from .two_columns.logrank import logrank
+from .two_columns.ratio import ratio
 from .welch_t import welch_t
 
 STATISTICS: dict[str, Callable[[Data], Statistic]] = {
@@ -18,4 +20,6 @@ STATISTICS: dict[str, Callable[[Data], Statistic]] = {
     "ansari": sum_of_ranks(ranks.ansari),
     "median": median_difference,
     "ks": kolmogorov_smirnov,
+    "ratio": ratio,
+    "logrank": logrank,
 }

@@ -1,0 +1,1 @@
+"""Statistics that read a second column, `other=`."""
