@@ -1,5 +1,6 @@
 import numpy as np
 import polars as pl
+import pyarrow as pa
 import pytest
 from matplotlib import pyplot
 from matplotlib.figure import Figure
@@ -63,6 +64,35 @@ def test_the_wrong_frame_is_named(ax):
         (plot.distribution, "distribution=True"),
         (plot.intervals, "bootstrap"),
         (plot.pvalues, "adjust="),
+        (plot.power, "result of power"),
     ):
         with pytest.raises(ResampleError, match=hint):
             draw(DARWIN, ax=ax)
+
+
+KINDS = [pl.DataFrame.to_pandas, pl.DataFrame.lazy, pa.table]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_curve_for_each_shift(ax, kind):
+    df = pl.DataFrame({"x": np.arange(200.0), "g": ["a", "b"] * 100})
+    result = df.resample.power("x", by="g", shift=[10, 40], n_per_arm=[90, 5, 20], n_studies=20, seed=1)
+    assert plot.power(kind(result), ax=ax) is ax
+    target, *curves = ax.lines
+    assert target.get_ydata()[0] == 0.8
+    assert [curve.get_label() for curve in curves] == [f"{g}, shift {s}" for g in "ab" for s in (10, 40)]
+    expected = result.filter(g="b", shift=10).sort("n_per_arm").select("n_per_arm", "power")
+    np.testing.assert_array_equal(curves[2].get_xydata(), expected.to_numpy())
+
+
+def test_one_size_is_drawn_against_the_shift(ax):
+    result = pl.Series(np.arange(99.0)).resample.power(shift=[0, 10, 30], n_per_arm=1500, n_studies=9)
+    (curve,) = plot.power(result, ax=ax, target=None).lines
+    assert (curve.get_label(), list(curve.get_xdata())) == ("1,500 an arm", [0, 10, 30])
+
+
+def test_the_far_tails_of_a_ratio_leave_room_for_its_middle(ax):
+    values = np.random.default_rng(1).standard_cauchy(9999)
+    shown = pl.DataFrame({"replicate": np.arange(9999), "value": values, "weight": 1.0, "observed": 0.0})
+    plot.distribution(pa.table(shown), ax=ax)
+    assert np.ptp(ax.get_xlim()) < 200 and area(ax.patches[0]) > 0.98
