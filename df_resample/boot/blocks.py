@@ -3,6 +3,7 @@
 A *block* is a group's rows in one stratum. Only blocks that hold both arms say anything of an effect.
 """
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -113,13 +114,24 @@ class Blocks(Balance):
         """The groups that are nothing but matched sets, such as pairs."""
         return totals(self._matched, self.bounds) == sizes_of(self.bounds) - self.lacking
 
-    def _aligned(self) -> Floats:
-        """Each value less its block's level, which lies midway between the arms' means."""
-        x = self._rows.x
-        x = x - _first_of(self.block, self.count, x)[self.block]  # a large level then costs no digits
+    def aligned(self, role: str, keep_level: bool) -> Floats:
+        """Each value less its block's level, which lies midway between the arms' means.
+
+        A ratio must `keep_level`. The blocks that every replicate holds are then moved to their mean level,
+        and matched sets stay where they are: they are drawn, so their levels do vary.
+        """
+        values = self._rows[role]
+        origins = _first_of(self.block, self.count, values)  # a large level then costs no digits
+        x = values - origins[self.block]
         amounts = x * self._rows.frequency if self._rows.has_frequencies else x
-        means = _by_arm(self.block, self.count, self.arm, amounts) / self.rows.clip(1)
-        return x - means.mean(axis=1)[self.block]
+        levels = (_by_arm(self.block, self.count, self.arm, amounts) / self.rows.clip(1)).mean(axis=1)
+        x -= levels[self.block]
+        if not keep_level:
+            return x
+        sizes = np.where(self._matched, 0, self._kept_rows.sum(axis=1))
+        total = fold(np.add, sizes * (origins + levels), self.bounds)
+        mean_level = total / fold(np.add, sizes, self.bounds).clip(1)
+        return np.where(self._matched[self.block], values, x + mean_level[self._group])
 
     def _joint_design(self) -> dict[str, Array]:
         """Strata and clusters for one draw of both arms. The matched sets are the clusters of one stratum."""
@@ -132,17 +144,15 @@ class Blocks(Balance):
             "cluster": np.where(matched, self.block, unit),
         }
 
-    def resampled_rows(self, together: bool, aligned: bool) -> Rows:
-        """The rows of the blocks that hold both arms, with their weights.
+    def resampled_rows(self, together: bool, aligned: Mapping[str, Floats]) -> Rows:
+        """The rows of the blocks that hold both arms, with their weights and any `aligned` columns.
 
         Unequal clusters make a stratum's part of an arm vary between replicates, and its level would then
-        pass for noise. Values can be `aligned` wherever that leaves the effect as it is, as for the mean.
+        pass for noise. So values are aligned wherever that leaves the effect as it is, as for the mean.
         """
         rows = self._rows
         if rows.has_strata:
-            rows = rows.having(weight=self.weights)
-            if aligned:
-                rows = rows.having(x=self._aligned())
+            rows = rows.having(weight=self.weights, **aligned)
         if together:
             rows = rows.having(**self._joint_design())
         return rows if self.has_both.all() else rows.where(self.kept)

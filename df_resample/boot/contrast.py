@@ -1,5 +1,6 @@
-"""What a group's row reports: its statistic, or that of its treatment arm less that of its control arm."""
+"""What a group's row reports: its statistic, or that of a treatment arm against that of its control arm."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,86 +8,140 @@ import numpy as np
 
 from ..frames.arms import CONTROL, TREATMENT
 from ..frames.rows import Rows
-from ..kernels.jit import Array, Floats, Ints, Words
-from ..kernels.layout import Batch, sizes_of
+from ..kernels.jit import Array, Flags, Floats, Ints, Words
+from ..kernels.layout import Batch, offsets_of, sizes_of
 from ..kernels.random.generator import derive
 from ..kernels.segments import fold, owners, totals
 from ..runtime.pieces import Source
+from .effects.scales import DIFFERENCE, Scale
 from .statistics.estimator import Estimator
 
 
-def split_arms(rows: Rows, keys: Words) -> tuple[Rows, Words]:
+def split_arms(rows: Rows, keys: Words, arm_keys: Words | None = None) -> tuple[Rows, Words]:
     """Make units 2g and 2g + 1 of group g's control and treatment rows.
 
-    An arm's stream depends on whether it comes first in the data, not on its role. Swapping the roles
-    therefore mirrors the result exactly.
+    Unless it is given, an arm's stream depends on whether it comes first in the data, not on its role.
+    Swapping the roles therefore mirrors the result exactly.
     """
     control_rows = rows.sizes - totals(rows.arm.view(bool), rows.offsets)
     offsets = np.repeat(rows.offsets, 2)[:-1]
     offsets[1::2] += control_rows
+    arms = Rows(offsets, rows.sorted_by(rows.arm).columns)
+    if arm_keys is not None:
+        return arms, arm_keys.ravel()
 
     first_arm = np.append(rows.arm, 0)[rows.offsets[:-1]]  # padded, as the last groups may be empty
     arm_of_unit = np.tile([CONTROL, TREATMENT], len(keys))
     comes_first = arm_of_unit == np.repeat(first_arm, 2)
     salts = ~comes_first.astype(np.uint64)  # the two largest words
-    return Rows(offsets, rows.sorted_by(rows.arm).columns), derive(np.repeat(keys, 2), salts)
-
-
-def combine(control: Floats, treatment: Floats, terms: int) -> Floats:
-    """Values subtract, and their variances add."""
-    is_value = np.arange(treatment.shape[-1]) < terms
-    signs = np.where(is_value, -1, 1)
-    with np.errstate(invalid="ignore"):
-        return treatment + control * signs
+    return arms, derive(np.repeat(keys, 2), salts)
 
 
 @dataclass(frozen=True)
 class Contrast:
+    """Its values have a row for each group; or, where arms are drawn apart, for each pair of them."""
+
     estimator: Estimator
-    two_arms: bool  # group g is units 2g (control) and 2g + 1 (treatment); otherwise it is unit g
+    # A row for each group whose arms are drawn apart: its control's unit, and then each treatment's. A group's
+    # units are consecutive. None if group g is unit g.
+    arms: Ints | None = None
+    scale: Scale = DIFFERENCE  # on which those arms are compared
 
     @property
     def units_per_group(self) -> int:
-        return 2 if self.two_arms else 1
+        return 1 if self.arms is None else self.arms.shape[1]
+
+    @property
+    def rows_per_group(self) -> int:
+        return max(self.units_per_group - 1, 1)
+
+    @property
+    def width(self) -> int:
+        estimator = self.estimator
+        return estimator.width if self.arms is None else self.scale.width(estimator.width, estimator.terms)
+
+    @cached_property
+    def units(self) -> Ints:
+        """Of each row: its one unit, or its control's and its treatment's."""
+        if self.arms is None:
+            return np.arange(self.estimator.design.count)[:, None]
+        return np.column_stack([np.repeat(self.arms[:, 0], self.rows_per_group), self.arms[:, 1:].ravel()])
 
     def group_of(self, units: Ints) -> Ints:
-        return units // 2 if self.two_arms else units
+        return units // self.units_per_group
+
+    def groups_of_rows(self, rows: Ints) -> Ints:
+        return rows if self.rows_per_group == 1 else np.unique(rows // self.rows_per_group)
 
     def per_group(self, per_unit: Array) -> Array:
         """The sum over each group's units."""
-        return per_unit[::2] + per_unit[1::2] if self.two_arms else per_unit
+        return per_unit if self.arms is None else per_unit[self.arms].sum(axis=1)
+
+    def per_row(self, per_unit: Array) -> Array:
+        """The sum over each row's units."""
+        return per_unit if self.arms is None else per_unit[self.units].sum(axis=1)
 
     def unit_batches(self, batch: Batch) -> list[Batch]:
         """A batch of groups, as a batch of units for each arm."""
-        if not self.two_arms:
+        if self.arms is None:
             return [batch]
-        return [batch._replace(units=2 * batch.units + arm) for arm in (CONTROL, TREATMENT)]
+        return [batch._replace(units=units) for units in self.arms[batch.units].T.copy()]
 
     def combine(self, control: Floats, treatment: Floats) -> Floats:
-        return combine(control, treatment, self.estimator.terms)
+        return self.scale.combine(control, treatment, self.estimator.terms)
 
     @cached_property
     def _estimates(self) -> Floats:
         return self.estimator.estimate()
 
     def estimate(self) -> Floats:
-        values = self._estimates
-        return self.combine(values[::2], values[1::2]) if self.two_arms else values
+        return self._estimates if self.arms is None else self.combine(*self._estimates[self.units.T])
+
+    def _slopes(self) -> Floats:
+        """Rows × units × terms: how each row's terms change with those of its units."""
+        values = self._estimates[self.units, : self.estimator.terms]
+        if self.arms is None:
+            return np.ones_like(values)
+        return np.stack(self.scale.slopes(values[:, CONTROL], values[:, TREATMENT]), axis=1)
 
     def magnitude(self) -> Floats:
         """The size of the numbers that an estimate is made of, and so of its rounding error."""
-        return self.per_group(np.abs(self._estimates[:, : self.estimator.terms]))
+        with np.errstate(all="ignore"):
+            return np.abs(self._slopes() * self._estimates[self.units, : self.estimator.terms]).sum(axis=1)
+
+    def replicates(self, of_units: Callable[[Batch], Floats], batch: Batch, terms: int) -> Floats:
+        """For a batch of groups: replicates × each group's rows × values. Each arm is drawn once."""
+        if self.arms is None:
+            return of_units(batch)[:, None]
+        count = self.units_per_group
+        sizes = np.tile(sizes_of(batch.offsets), count)
+        arms = Batch(self.arms[batch.units].T.ravel(), np.tile(batch.first, count), offsets_of(sizes))
+        is_filled = self.estimator.design.slot_counts > 0
+        if is_filled[arms.units].all():
+            values = of_units(arms)
+        else:
+            drawn = of_units(arms.only(is_filled[arms.units]))
+            values = np.full((arms.size, drawn.shape[1]), np.nan)
+            values[arms.spread(is_filled)] = drawn
+        by_arm = values.reshape(count, batch.size, -1)
+        return self.scale.combine(by_arm[:1], by_arm[1:], terms).swapaxes(0, 1)
+
+    def by_row(self, groups: Ints, replicates: Floats, usable: Flags) -> tuple[Ints, Floats]:
+        """The usable rows of some groups and their replicates, from groups × replicates × rows × values."""
+        count = self.rows_per_group
+        if count == 1:
+            return groups, replicates[:, :, 0]
+        rows = count * groups[:, None] + np.arange(count)
+        return rows[usable[rows]], replicates.swapaxes(1, 2)[usable[rows]]
 
     def sampled(self, m: int) -> Source:
+        """Of groups; see `replicates`."""
         source = self.estimator.sampled(m)
-        if not self.two_arms:
-            return source
-
-        def draw(batch: Batch) -> Floats:
-            control, treatment = self.unit_batches(batch)
-            return self.combine(source.draw(control), source.draw(treatment))
-
-        return Source(draw, self.per_group(source.costs), self.per_group(source.widths))
+        return Source(
+            lambda batch: self.replicates(source.draw, batch, self.estimator.terms),
+            self.per_group(source.costs),
+            self.per_group(source.widths),
+        )
 
     def acceleration(self) -> Floats:
         """BCa's constant: a sixth of the skewness of the influences, over all strata and arms (Efron 1987).
@@ -105,10 +160,11 @@ class Contrast:
             squares = influence * influence
             cell_squares = np.where(weight > 0, weight**2 * self._cell_totals(squares, offsets), 0)
             cell_cubes = np.where(weight > 0, weight**3 * self._cell_totals(squares * influence, offsets), 0)
-            if self.two_arms:
-                is_control = unit % 2 == CONTROL  # its statistic is subtracted, and so are its influences
-                cell_cubes[is_control] = -cell_cubes[is_control]
-            return self._over_cells(cell_cubes) / (6 * self._over_cells(cell_squares) ** 1.5)
+            slopes = self._slopes()
+            slopes /= np.abs(slopes).max(axis=1, keepdims=True)
+            cubes = (slopes**3 * fold(np.add, cell_cubes, design.bounds)[self.units]).sum(axis=1)
+            squares = (slopes**2 * fold(np.add, cell_squares, design.bounds)[self.units]).sum(axis=1)
+            return cubes / (6 * squares**1.5)
 
     def _cell_sizes(self, offsets: Ints) -> Ints:
         """The jackknife values that each cell stands for."""
@@ -119,12 +175,8 @@ class Contrast:
         rows = self.estimator.design.rows
         return fold(np.add, per_slot * rows.frequency[:, None] if rows.has_frequencies else per_slot, offsets)
 
-    def _over_cells(self, per_cell: Floats) -> Floats:
-        """The sum over each group's cells."""
-        return self.per_group(fold(np.add, per_cell, self.estimator.design.bounds))
-
     def _influences(self, left_out: Floats, offsets: Ints) -> Floats:
-        """Each cell's mean jackknife value less each slot's own, on a scale of the group's own."""
+        """Each cell's mean jackknife value less each slot's own, in a power of two of the group's own."""
         sizes = sizes_of(offsets)
 
         def per_slot(per_cell: Floats) -> Floats:
@@ -133,6 +185,7 @@ class Contrast:
         shifted = left_out - per_slot(fold(np.maximum, left_out, offsets))  # equal values leave exact zeros
         cell_ranges = np.nan_to_num(-fold(np.minimum, shifted, offsets))
         group = self.group_of(owners(self.estimator.design.bounds))  # of each cell
-        shifted /= per_slot(self._over_cells(cell_ranges)[group])  # so that no cube overflows
+        ranges = self.per_group(fold(np.add, cell_ranges, self.estimator.design.bounds))
+        shifted /= per_slot(np.ldexp(1.0, np.frexp(ranges)[1] - 1)[group])  # so that no cube overflows
         cell_means = self._cell_totals(shifted, offsets) / self._cell_sizes(offsets)[:, None]
         return per_slot(cell_means) - shifted

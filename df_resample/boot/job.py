@@ -1,7 +1,7 @@
 """The bootstrap: estimate a statistic, find it again in resamples, and summarize how it varies."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ..frames.base import Column, Name, Text
 from ..frames.groups import Groups
 from ..kernels.jit import Array
 from ..runtime.scheduler import Runner
+from .effects.many_arms import ManyArms
 from .request import BootOptions
 from .steps import side_by_side
 from .steps.prepare import Prepared, Preparer
@@ -25,27 +26,39 @@ from .summary import Summarizer
 @dataclass(frozen=True)
 class Bootstrap(ValuesJob):
     options: BootOptions
+    many_arms: bool = field(default=False, kw_only=True)  # each treatment has rows of its own
 
     def run(self, groups: Groups, runner: Runner) -> Report:
-        samples = self.prepared(groups, runner)
+        pairs = ManyArms(groups, self.layout, self.common, runner) if self.many_arms else None
+        samples = self.prepared(groups, runner, pairs=pairs)
+        results = replace(self.results, pairs=pairs)
         if self.common.distribution:
             if self.layout.frequency is not None and self.options.method == "monte_carlo":
                 # The groups may come in turns, each of which would fit.
-                require_room_for(self.common.n_resamples, groups.count * len(self.values))
-            return self._distributions(samples, runner)
+                count = groups.count if pairs is None else len(pairs.group)
+                require_room_for(self.common.n_resamples, count * len(self.values))
+            return self._distributions(samples, results, runner)
         if len(self.values) >= side_by_side.FEWEST_COLUMNS and self.options.method == "monte_carlo":
-            return self.results.of_summaries(self._summarize_side_by_side(samples, runner))
-        return self.results.of_summaries([self._summarize(sample, runner) for sample in samples])
+            return results.of_summaries(self._summarize_side_by_side(samples, runner))
+        return results.of_summaries([self._summarize(sample, runner) for sample in samples])
 
     def prepared(
-        self, groups: Groups, runner: Runner, extra: Mapping[str, Array] | None = None
+        self,
+        groups: Groups,
+        runner: Runner,
+        extra: Mapping[str, Array] | None = None,
+        pairs: ManyArms | None = None,
     ) -> Iterator[Prepared]:
         """Each value column in turn, with its estimates. `extra` holds further columns for its rows."""
-        reader = Reader(groups, self.layout, self.common.nan_policy, runner)
+        reader = (
+            Reader(groups, self.layout, self.common.nan_policy, runner) if pairs is None else pairs.reader
+        )
         # Only their replicates show that columns share resamples, so a summary may take any shortcut.
         by_rows = self.common.distribution and len(self.values) > 1
-        preparer = Preparer(self.options, self.layout, self.common.seed, groups, runner, by_rows)
+        preparer = Preparer(self.options, self.layout, self.common.seed, groups, runner, by_rows, pairs)
         for sample in read_samples(reader, self.values, self.options.statistic, runner, extra):
+            if pairs is not None:
+                pairs.require_whole_clusters(sample.rows)
             for prepared in preparer.prepare(sample):
                 self.check(groups.frame.names)  # a callable may just have shown that it adds a column
                 yield prepared
@@ -88,13 +101,13 @@ class Bootstrap(ValuesJob):
                 found.append(self.results.rows(estimates, parts, np.full(len(estimates.groups), m)))
         return found
 
-    def _distributions(self, samples: Iterator[Prepared], runner: Runner) -> Report:
+    def _distributions(self, samples: Iterator[Prepared], results: ResultMaker, runner: Runner) -> Report:
         replicates = []
         said = []
         for sample in samples:
             replicates.append(self._resampler(sample, runner).replicates())
             said.append(sample.estimates.remarks())
-        return self.results.of_replicates(replicates, said)
+        return results.of_replicates(replicates, said)
 
     @property
     def in_one_pass(self) -> bool:
@@ -113,6 +126,8 @@ class Bootstrap(ValuesJob):
         label = self.if_listed("bootvar")
         if self.options.statistic.term_names:
             label = (*label, "statistic")
+        if self.many_arms:
+            label = (*label, "control", "treatment")
         if self.common.distribution:
             return (*label, *DISTRIBUTION)
         details = DETAILS if self.common.details else ()

@@ -127,7 +127,7 @@ def _draw_marked(contrast: Contrast, ends: Ints, batch: Batch) -> _Marked:
         slots, offsets = estimator.sampling.draw_slots(part)
         held[owners(offsets), slots - ends[group]] = True
         by_arm.append(estimator.evaluate(part.owners, slots, offsets))
-    values = contrast.combine(*by_arm) if contrast.two_arms else by_arm[0]
+    values = by_arm[0] if contrast.arms is None else contrast.combine(*by_arm)
     return _Marked(values[:, 0], np.packbits(held, axis=1))
 
 

@@ -1,12 +1,13 @@
 """The options that the bootstraps share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Literal, Self, TypeAlias, get_args
 
 from ..core import options
 from ..errors import ResampleValueError
+from .effects.request import Effect
 from .statistics.catalogue import Statistic
 
 Named: TypeAlias = Literal[
@@ -23,6 +24,7 @@ class BootOptions:
     confidence: Fraction
     interval: Interval
     method: Method
+    effect: Effect = field(default_factory=Effect)
 
     @classmethod
     def checked(
@@ -33,6 +35,7 @@ class BootOptions:
         confidence_level: float,
         interval: Interval,
         method: Method,
+        effect: Effect | None = None,
         intervals: Sequence[Interval] = get_args(Interval),
         methods: Sequence[Method] = get_args(Method),
     ) -> Self:
@@ -48,4 +51,5 @@ class BootOptions:
             options.proportion("confidence_level", confidence_level),
             interval,
             options.choice("method", method, methods),
+            effect or Effect(),
         )

@@ -87,6 +87,7 @@ class Layout:
     cluster: tuple[Name, ...] = ()
     frequency: Name = None
     labels: Any = None  # where a frame is one part of the data: all the values of its label columns
+    treatments: tuple[Any, ...] = ()  # where `treatment` was a list
 
     @classmethod
     def checked(
@@ -101,11 +102,19 @@ class Layout:
         cluster: Names = None,
         frequency: Hashable = None,
         needs_arm: bool = False,
+        many_treatments: bool = False,
     ) -> Self:
+        """With `many_treatments`, `treatment` may be a list of labels."""
         has_arm = needs_arm or arm is not None
         if not has_arm and (control is not None or treatment is not None):
             raise ResampleValueError("control= and treatment= are labels of the arm column. Pass arm= too.")
-        if any(not isinstance(label, Hashable) or label is pd.NA for label in (control, treatment)):
+        treatments: tuple[Any, ...] = ()
+        if many_treatments and isinstance(treatment, list):
+            treatments, treatment = tuple(treatment), None
+            if control is None or not treatments or any(label is None for label in treatments):
+                raise ResampleValueError("A list as treatment= needs control=, and one or more labels.")
+        labels = (control, treatment, *treatments)
+        if any(not isinstance(label, Hashable) or label is pd.NA for label in labels):
             raise ResampleTypeError("control= and treatment= take one label each.")
         layout = cls(
             options.name("arm", arm) if has_arm else None,
@@ -114,12 +123,17 @@ class Layout:
             options.names(df, "strata", strata),
             options.names(df, "cluster", cluster),
             None if frequency is None else options.name("frequency", frequency),
+            treatments=treatments,
         )
         if has_arm and arm in (*common.by, *layout.strata):
             raise ResampleValueError(
                 f"Column {arm!r} is the arm, so it cannot be in by= or strata=: each part would hold one arm."
             )
         return layout
+
+    @property
+    def named_treatments(self) -> tuple[Any, ...]:
+        return self.treatments if self.treatment is None else (self.treatment,)
 
     @property
     def columns(self) -> tuple[Name, ...]:

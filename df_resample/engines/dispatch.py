@@ -6,6 +6,10 @@ from typing import Any, Protocol, TypeVar
 from ..core.job import Job
 from ..core.request import FrameT
 from ..errors import ResampleValueError
+from ..frames import wrap
+from ..frames.base import Name, require_columns
+from ..frames.groups import Groups
+from ..runtime.scheduler import Runner
 from . import eager, lazy
 from .dask import frames as on_dask
 from .streaming.passes import OnePass
@@ -20,8 +24,23 @@ class Engine(Protocol):
     def run(self, work: Work, df: Any) -> Any:
         """The result, as a frame of the same kind."""
 
+    def distinct(self, df: Any, name: Name) -> Any:
+        """A frame in memory whose column of this name has all the distinct values of this frame's."""
+
 
 ENGINES: tuple[Engine, ...] = (lazy, on_dask, eager)
+
+
+def _engine_for(df: Any) -> Engine:
+    return next(engine for engine in ENGINES if engine.accepts(df))
+
+
+def labels_of(df: Any, name: Name, threads: int | None) -> list[Any]:
+    """The distinct values of a column, for a result whose columns depend on them. A lazy frame is read now."""
+    frame = wrap(_engine_for(df).distinct(df, name))
+    require_columns([name], frame.names)
+    with Runner(threads, False) as runner:
+        return frame.labels(name, Groups(frame, [name], runner).first_rows)
 
 
 def execute(job: J, df: FrameT, streaming_form: Callable[[J], OnePass] | None = None) -> FrameT:
@@ -32,5 +51,4 @@ def execute(job: J, df: FrameT, streaming_form: Callable[[J], OnePass] | None = 
                 'Among the tests, method="one_pass" serves only permutation_test of the sum. Use method="auto".'
             )
         passes = streaming_form(job)
-    engine = next(engine for engine in ENGINES if engine.accepts(df))
-    return engine.run(Work(job, passes), df)
+    return _engine_for(df).run(Work(job, passes), df)

@@ -5,12 +5,21 @@ from typing import Any
 import polars as pl
 
 from ..core.job import Job
+from ..frames.base import Name, require_columns
 from ..frames.polars_batches import batches_of, can_stream_here
 from .work import Work
 
 
 def accepts(df: Any) -> bool:
     return isinstance(df, pl.LazyFrame)
+
+
+def distinct(df: pl.LazyFrame, name: Name) -> pl.DataFrame:
+    schema = df.collect_schema()
+    require_columns([name], schema.names())
+    if schema[str(name)] == pl.Boolean:  # which needs no reading
+        return pl.DataFrame({str(name): [False, True]})
+    return df.select(pl.nth(schema.names().index(str(name))).unique()).collect()
 
 
 def run(work: Work, df: pl.LazyFrame) -> pl.LazyFrame:

@@ -3,13 +3,15 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from ..boot.effects.request import Effect, NamedEffect
 from ..boot.job import Bootstrap
 from ..boot.request import BootOptions, Interval, Method, Named
 from ..boot.statistics.catalogue import Statistic
 from ..core.options import NanPolicy, Seed
 from ..core.request import Common, FrameT, Layout, ValueColumns, documented
-from ..engines.dispatch import execute
+from ..engines.dispatch import execute, labels_of
 from ..engines.streaming.bootstrap import OnePassBootstrap
+from ..frames.arms import has_many_treatments
 from ..inputs.hints import Column, Columns
 from ..inputs.resolve import any_form
 
@@ -31,6 +33,7 @@ def bootstrap(
     arm: Column = None,
     control: Any = None,
     treatment: Any = None,
+    effect: NamedEffect = "difference",
     strata: Columns = None,
     cluster: Columns = None,
     frequency: Column = None,
@@ -57,7 +60,13 @@ def bootstrap(
         other: The denominator of "ratio", the second column of "corr", or the weights of "weighted_mean".
         q: The level of "quantile", or a list of levels.
         trim: The fraction that "trimmed_mean" cuts from each end.
-        arm: A column of two arms. The statistic is then treatment's less control's.
+        arm: A column of arms. The result is then the `effect` of treatment against control.
+        control: The control label. Not needed for C/T, control/treatment, control/test, false/true or 0/1.
+            Among more than two arms each other gets a row, and the columns `control, treatment` are added.
+            To learn if there are, a lazy frame's arm column is read at the call, unless `treatment` is given.
+        treatment: The treatment label, or a list of them, which always adds those columns. Rows with any
+            other label are left out.
+        effect: "difference", "ratio" or "lift" (the ratio less 1) of the statistic.
         method: "monte_carlo", "exact" (every resample, with its weight) or "one_pass" (in batches).
     """
     common = Common.checked(
@@ -81,9 +90,26 @@ def bootstrap(
         treatment=treatment,
         strata=strata,
         cluster=cluster,
+        many_treatments=True,
     )
     chosen = Statistic.checked(df, statistic, other=other, q=q, trim=trim)
     how = BootOptions.checked(
-        chosen, sample_size=sample_size, confidence_level=confidence_level, interval=interval, method=method
+        chosen,
+        sample_size=sample_size,
+        confidence_level=confidence_level,
+        interval=interval,
+        method=method,
+        effect=Effect.checked(layout, effect=effect),
     )
-    return execute(Bootstrap(common, ValueColumns.checked(df, value), layout, how), df, OnePassBootstrap)
+    values = ValueColumns.checked(df, value)
+    job = Bootstrap(common, values, layout, how, many_arms=_has_many_arms(df, common, layout, how))
+    return execute(job, df, OnePassBootstrap)
+
+
+def _has_many_arms(df: Any, common: Common, layout: Layout, how: BootOptions) -> bool:
+    """The result's columns depend on this, so it is settled at the call: from the arguments, if they tell."""
+    if layout.treatments:
+        return True
+    if layout.control is None or layout.treatment is not None or how.method == "one_pass":
+        return False
+    return has_many_treatments(labels_of(df, layout.arm, common.threads), layout.control)

@@ -100,8 +100,7 @@ def test_closed_form_jackknives_match_the_slow_one(rng, name, nesting):
         Contrast(
             Statistic(each, others, Fraction(1, 2 if name == "median" else 4)).estimator(
                 Sampling(design, Runner(), Allocation.plain(design.bounds, np.diff(design.offsets))), str
-            ),
-            False,
+            )
         ).acceleration()
         for each in (name, REFERENCE[name][1])
     )

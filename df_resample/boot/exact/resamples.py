@@ -34,14 +34,11 @@ def _slices(size: int, step: int) -> list[slice]:
 class Resamples:
     """All the resamples of one group: of its rows, or every pair of its two arms' resamples."""
 
-    def __init__(self, contrast: Contrast, group: int, where: Callable[[], str]) -> None:
+    def __init__(self, contrast: Contrast, row: int, where: Callable[[], str]) -> None:
         self.contrast = contrast
-        if contrast.two_arms:
-            self.arms = [Compositions(contrast.estimator, unit) for unit in (2 * group, 2 * group + 1)]
-            each = NS.composition_pair_value * contrast.estimator.width * _PASSES
-        else:
-            self.arms = [Compositions(contrast.estimator, group)]
-            each = self.arms[0].cost * _PASSES
+        self.arms = [Compositions(contrast.estimator, unit) for unit in contrast.units[row].tolist()]
+        self._two_arms = contrast.arms is not None
+        each = _PASSES * (NS.composition_pair_value * contrast.width if self._two_arms else self.arms[0].cost)
         self._require_reach(each, where)
         self.size = math.prod(arm.size for arm in self.arms)
         self.cost = self.size * each
@@ -54,12 +51,12 @@ class Resamples:
                 f"An exact bootstrap takes at most {_MOST_DRAWS:,} draws, not {draws:,}. {_INSTEAD}"
             )
         log_sizes = [arm.log_size for arm in self.arms]
-        if self.contrast.two_arms and max(log_sizes) > math.log10(_MOST_IN_AN_ARM):
+        if self._two_arms and max(log_sizes) > math.log10(_MOST_IN_AN_ARM):
             each = math.inf
         require_reach(sum(log_sizes), each, "compositions", where, _INSTEAD)
 
     def tour(self, split: Split, runner: Runner) -> Tour:
-        if self.contrast.two_arms:
+        if self._two_arms:
             return self._tour_of_pairs(split, runner)
         return self.arms[0].tour(lambda values, weights, _: split(values, weights), runner)
 

@@ -10,7 +10,7 @@ from ...frames.rows import Rows
 from ...kernels.jit import Array, Floats, Ints
 from ...kernels.layout import Batch
 from ...runtime.pieces import Source
-from ..contrast import combine
+from ..effects.scales import DIFFERENCE
 from .estimator import Estimator, Sampling
 from .formulas import Formula
 
@@ -55,10 +55,10 @@ class EstimatorDifference(Estimator):
     def evaluate(self, units: Ints, slots: Ints, ends: Ints) -> Floats:
         control = self._control.evaluate(units, slots, ends)
         treatment = self._treatment.evaluate(units, slots, ends)
-        return combine(control, treatment, self.terms)
+        return DIFFERENCE.combine(control, treatment, self.terms)
 
     def estimate(self) -> Floats:
-        return combine(self._control.estimate(), self._treatment.estimate(), self.terms)
+        return DIFFERENCE.combine(self._control.estimate(), self._treatment.estimate(), self.terms)
 
     def costs(self, draws: Ints) -> Floats:
         return self._control.costs(draws) + self._treatment.costs(draws)
@@ -69,7 +69,7 @@ class EstimatorDifference(Estimator):
             return None
 
         def draw(batch: Batch) -> Floats:
-            return combine(control.draw(batch), treatment.draw(batch), self.terms)
+            return DIFFERENCE.combine(control.draw(batch), treatment.draw(batch), self.terms)
 
         return Source(draw, control.costs + treatment.costs, control.widths + treatment.widths)
 

@@ -9,6 +9,7 @@ from ...core.tables import Places, Replicates
 from ...kernels.jit import Floats, Ints
 from ...kernels.layout import offsets_of
 from ...kernels.segments import positions
+from ..effects.denominators import share_near_zero
 from ..summary import defined
 from .result import Estimates
 
@@ -40,8 +41,12 @@ def of_lists(lists: Sequence[Listed], column: int) -> Replicates:
 
 
 def of_draws(values: Floats, usable: Ints, estimates: Estimates) -> Replicates:
-    """A row for each defined value of an array of usable groups × replicates × terms."""
-    values = defined(values).transpose(0, 2, 1)
+    """A row for each defined value of an array of usable groups × replicates × values."""
+    if estimates.bases is not None:
+        near_zero = np.zeros(estimates.bases.shape)
+        near_zero[usable] = share_near_zero(values, estimates.bases[usable])
+        estimates.add_denominators(estimates.notes, near_zero)
+    values = defined(values[:, :, : estimates.terms]).transpose(0, 2, 1)
     kept = ~np.isnan(values) & np.isfinite(estimates.of_terms[usable])[:, :, None]
     at, term, replicate = np.nonzero(kept)
     group = usable[at]

@@ -8,19 +8,22 @@ import numpy as np
 
 from ...core.design import Design
 from ...core.frequencies import MOST_OBSERVATIONS, observations, repeated, require_room
+from ...core.notes import Notes
 from ...core.request import Layout
 from ...errors import ResampleValueError
 from ...frames.groups import Groups
 from ...frames.rows import Rows
-from ...kernels.jit import Flags, Ints
-from ...kernels.layout import runs_of, sizes_of
-from ...kernels.segments import fold
+from ...kernels.jit import Flags, Floats, Ints, Words
+from ...kernels.layout import offsets_of, runs_of, sizes_of
+from ...kernels.segments import fold, ranges
 from ...runtime.costs import NS
 from ...runtime.scheduler import Runner
 from .. import remarks
 from ..allocation import Allocation
 from ..blocks import Blocks
 from ..contrast import Contrast, split_arms
+from ..effects.estimators import estimator_of
+from ..effects.many_arms import ManyArms, SharedArms
 from ..request import BootOptions
 from ..statistics.estimator import Sampling
 from .read import ColumnSample
@@ -71,12 +74,24 @@ class Preparer:
     groups: Groups
     runner: Runner
     by_rows: bool  # see `Sampling`
+    pairs: ManyArms | None = None  # if there are any, they stand in for the groups
 
     def prepare(self, sample: ColumnSample) -> Iterator[Prepared]:
-        """Groups that keep their frequencies come first. The others are repeated into rows, some at a time."""
         rows = sample.rows
+        if self.pairs is None:
+            yield from self._prepare_rows(sample, np.arange(len(rows.sizes)), rows)
+            return
+        sample = sample._replace(missing=self.pairs.missing(sample.missing))
+        can_share = self.pairs.can_share(rows)
+        for arms in self.pairs.shared(rows, can_share):
+            yield self._prepare_shared(sample, arms)
+        for pairs, their_rows in self.pairs.copied(rows, ~can_share):
+            yield from self._prepare_rows(sample, pairs, their_rows)
+
+    def _prepare_rows(self, sample: ColumnSample, numbers: Ints, rows: Rows) -> Iterator[Prepared]:
+        """Groups that keep their frequencies come first. The others are repeated into rows, some at a time."""
         if not rows.has_frequencies or not len(rows.sizes):
-            yield from self._prepare_groups(sample, np.arange(len(rows.sizes)), repeated(rows))
+            yield from self._prepare_groups(sample, numbers, repeated(rows))
             return
         is_counted = self.runner.call(lambda: self._is_counted(rows), self._design_cost(rows))
         counted, others = np.flatnonzero(is_counted), np.flatnonzero(~is_counted)
@@ -85,12 +100,12 @@ class Preparer:
         made = fold(np.add, sizes, edges)  # the rows of each turn
         require_room(made.max(), len(rows.columns))
         if len(counted):
-            yield from self._prepare_groups(sample, counted, rows.units(counted))
+            yield from self._prepare_groups(sample, numbers[counted], rows.units(counted))
         if not len(others):
             return
         for groups, size in zip(np.split(others, edges[1:-1]), made):
             turns = max(int(made.sum() / max(size, MOST_REPEATED)), 1)
-            for prepared in self._prepare_groups(sample, groups, repeated(rows.units(groups))):
+            for prepared in self._prepare_groups(sample, numbers[groups], repeated(rows.units(groups))):
                 yield prepared._replace(turns=turns)
 
     def _is_counted(self, rows: Rows) -> Flags:
@@ -132,22 +147,33 @@ class Preparer:
             parts.append(_Part(groups[some], their_rows, their_blocks, bool(their_blocks.together.any())))
         return parts
 
+    def _aligned(self, rows: Rows, blocks: Blocks) -> dict[str, Floats]:
+        """By role, the columns of means that are to be aligned within strata."""
+        statistic, divides = self.options.statistic, self.options.effect.scale.divides
+        if not rows.has_strata or not statistic.includes("mean") or (divides and not rows.has_clusters):
+            return {}
+        # The mean in a list reads a column of its own, and the other statistics the values as they are.
+        return {"x" if statistic.name == "mean" else "aligned": blocks.aligned("x", keep_level=divides)}
+
+    def _keys(self, groups: Ints) -> tuple[Words, Words | None]:
+        """The stream of each group, and of its arms where those have their own."""
+        if self.pairs is None:
+            return self.groups.streams(self.seed)[groups], None
+        return self.pairs.keys[groups], self.pairs.arm_keys[groups]
+
     def _design(self, part: _Part, arms_apart: bool) -> Design:
         """Its units are the groups, or with `arms_apart` each group's two arms."""
         rows = part.rows
         blocks = part.blocks
-        keys = self.groups.streams(self.seed)[part.groups]
+        keys, arm_keys = self._keys(part.groups)
         cost = self._design_cost(rows)
         if blocks is not None:
-            is_mean = self.options.statistic.name == "mean"
-            rows = self.runner.call(lambda: blocks.resampled_rows(part.together, is_mean), cost)
-            if rows.has_strata and not is_mean and self.options.statistic.includes("mean"):
-                # The mean in a list reads this column, and the other statistics the values as they are.
-                aligned = self.runner.call(lambda: blocks.resampled_rows(part.together, True), cost)
-                rows = rows.having(aligned=aligned.x)
+            rows = self.runner.call(
+                lambda: blocks.resampled_rows(part.together, self._aligned(rows, blocks)), cost
+            )
         if arms_apart:
             rows, keys = self.runner.call(
-                lambda: split_arms(rows, keys), NS.split_arms_row * rows.offsets[-1]
+                lambda: split_arms(rows, keys, arm_keys), NS.split_arms_row * rows.offsets[-1]
             )
         return self.runner.call(lambda: Design.of(rows, keys), cost)
 
@@ -164,38 +190,68 @@ class Preparer:
         allocation = allocate(self.options, self.layout, design.bounds, sizes, corrected)
         return Sampling(design, self.runner, allocation, self.options.interval == "studentized", self.by_rows)
 
-    def _prepare_part(self, sample: ColumnSample, part: _Part) -> Prepared:
-        statistic = self.options.statistic
-        arms_apart = self.layout.arm is not None and not part.together
-        units_per_group = 2 if arms_apart else 1
-        design = self._design(part, arms_apart)
+    def _describer(self, groups: Ints) -> Callable[[int], str]:
+        if self.pairs is not None:
+            return self.pairs.describer(groups)
+        return lambda at: self.groups.describe(groups[at])
+
+    def _contrast(self, part: _Part, design: Design, arms: Ints | None) -> Contrast:
+        """`arms` has each group's units, where they are drawn apart."""
+        statistic, effect = self.options.statistic, self.options.effect
+        describe = self._describer(part.groups)
+        units = 1 if arms is None else arms.shape[1]
+        rows = max(units - 1, 1)
         sampling = self._sampling(part, design)
-        groups = part.groups
-
-        def describe(group: int) -> str:
-            return self.groups.describe(groups[group])
-
-        estimator = statistic.estimator(
-            sampling, lambda unit: describe(unit // units_per_group), part.together
+        estimator = estimator_of(
+            statistic, effect, sampling, lambda unit: describe(unit // units * rows), part.together
         )
-        contrast = Contrast(estimator, arms_apart)
-        values = contrast.estimate()
+        return Contrast(estimator, arms, effect.scale)
 
+    def _prepare_shared(self, sample: ColumnSample, arms: SharedArms) -> Prepared:
+        rows = arms.rows
+        if self.options.method == "exact":
+            rows = self.runner.call(rows.in_canonical_order, NS.canonical_order_row * rows.offsets[-1])
+        design = self.runner.call(lambda: Design.of(rows, arms.keys), self._design_cost(rows))
+        contrast = self._contrast(_Part(arms.pairs, rows, None), design, arms.units)
+        notes = remarks.of_arms(design.slot_counts[contrast.units])
+        return self._prepared(sample, arms.pairs, contrast, notes, contrast.per_row(rows.sizes))
+
+    def _prepare_part(self, sample: ColumnSample, part: _Part) -> Prepared:
+        arms_apart = self.layout.arm is not None and not part.together
+        design = self._design(part, arms_apart)
+        arms = np.arange(design.count).reshape(-1, 2) if arms_apart else None
+        contrast = self._contrast(part, design, arms)
         if part.blocks is None:
-            notes = remarks.of_arms(design.slot_counts.reshape(-1, units_per_group))
+            notes = remarks.of_arms(design.slot_counts[contrast.units])
         else:
-            notes = remarks.of_blocks(part.blocks, statistic.takes_weights)
-        remarks.add_cells(notes, design.bounds[::units_per_group], sampling.allocation, self.layout)
-        remarks.reject_undefined(notes, values[:, : estimator.terms], statistic)
+            notes = remarks.of_blocks(part.blocks, self.options.statistic.takes_weights)
+        return self._prepared(sample, part.groups, contrast, notes, observations(part.rows))
+
+    def _prepared(
+        self, sample: ColumnSample, groups: Ints, contrast: Contrast, notes: Notes, n_obs: Ints
+    ) -> Prepared:
+        """`notes` has what there is to say of the arms."""
+        estimator = contrast.estimator
+        sampling = estimator.sampling
+        remarks.add_cells(notes, *_cells_by_row(contrast), self.layout)
+        counts = Counts(n_obs, sample.missing[groups], bsmp_size=contrast.per_row(sampling.sample_sizes))
+        estimates = Estimates(
+            sample.column, groups, contrast.estimate(), estimator.terms, counts, notes, self.options.effect
+        )
+        estimates.reject_undefined(self.options.statistic)
         if sample.rounded:
             remarks.add_rounded(notes)
-
-        counts = Counts(
-            n_obs=observations(part.rows),
-            n_missing=sample.missing[groups],
-            bsmp_size=contrast.per_group(sampling.sample_sizes),
-        )
         if self.layout.frequency is not None:
             remarks.reword_empty(notes, counts.n_obs + counts.n_missing == 0)
-        estimates = Estimates(sample.column, groups, values, estimator.terms, counts, notes)
-        return Prepared(estimates, contrast, describe)
+        return Prepared(estimates, contrast, self._describer(groups))
+
+
+def _cells_by_row(contrast: Contrast) -> tuple[Ints, Allocation]:
+    """The bounds of each row's cells, and those cells. A shared control's come once for each of its pairs."""
+    bounds, allocation = contrast.estimator.design.bounds, contrast.estimator.sampling.allocation
+    if contrast.rows_per_group == 1:
+        return bounds[:: contrast.units_per_group], allocation
+    units = contrast.units.ravel()
+    counts = sizes_of(bounds)[units]
+    cells = ranges(bounds[units], counts)
+    return offsets_of(counts)[::2], Allocation._make(column[cells] for column in allocation)

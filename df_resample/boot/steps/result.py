@@ -1,9 +1,9 @@
 """Making a bootstrap's result, in the schema of the OPDY macro (Opdyke 2010), however it was resampled."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,11 +14,18 @@ from ...core.tables import PlacedTable, Places, Replicates, Table, text_column
 from ...frames.base import Column, Nullable, Text
 from ...kernels.jit import Floats, Ints
 from .. import remarks
+from ..effects import denominators
+from ..effects.many_arms import ManyArms
+from ..effects.request import Effect
+from ..effects.scales import Lift
 from ..percentiles import column_name, tail_levels
 from ..request import BootOptions
+from ..statistics.catalogue import Statistic
 from ..summary import Summaries, Summarizer, defined
 
 DETAILS = ("estimate", "bias", "n_obs", "n_missing", "bsmp_size", "num_bsmps", "method", "seed", "note")
+
+T = TypeVar("T", bound=PlacedTable)
 
 
 def summary_names(confidence: Fraction) -> tuple[str, str, str, str]:
@@ -38,15 +45,36 @@ class Estimates(NamedTuple):
     """What is known of one value column of some groups before they are resampled."""
 
     column: int  # which of the value columns
-    groups: Ints  # their numbers in the call; the arrays below have a row for each
-    values: Floats  # a column for each term, then, if studentized, one for each term's variance
+    groups: (
+        Ints  # their numbers in the call, or those of its pairs of arms; the arrays below have a row for each
+    )
+    values: Floats  # the terms, then their variances if studentized, then their denominators if ratios
     terms: int
     counts: Counts
     notes: Notes
+    effect: Effect
 
     @property
     def of_terms(self) -> Floats:
         return self.values[:, : self.terms]
+
+    @property
+    def bases(self) -> Floats | None:
+        """The denominators, where the effect is a ratio or a lift."""
+        return self.values[:, -self.terms :] if self.effect.scale.divides else None
+
+    def reject_undefined(self, statistic: Statistic) -> None:
+        if self.bases is not None:
+            denominators.reject_zero(self.notes, self.bases, self.effect.base)
+        remarks.reject_undefined(self.notes, self.of_terms, statistic)
+
+    def add_denominators(self, notes: Notes, near_zero: Floats) -> None:
+        """The notes are of groups or of their terms, and `near_zero` has a row for each."""
+        if self.bases is None:
+            return
+        denominators.add_near_zero(notes, near_zero, self.effect.base)
+        if isinstance(self.effect.scale, Lift):
+            denominators.add_negative(notes, self.bases.reshape(near_zero.shape), self.effect.base)
 
     def remarks(self) -> Remarks:
         return self.notes.remarks(self.groups)
@@ -55,9 +83,9 @@ class Estimates(NamedTuple):
         self, options: BootOptions, acceleration: Floats | None = None, magnitude: Floats | None = None
     ) -> Summarizer:
         """BCa needs the last two."""
-        variance = self.values[:, self.terms :] if options.interval == "studentized" else None
+        variance = self.values[:, self.terms : 2 * self.terms] if options.interval == "studentized" else None
         return Summarizer(
-            options.interval, options.confidence, self.of_terms, variance, acceleration, magnitude
+            options.interval, options.confidence, self.of_terms, variance, acceleration, magnitude, self.bases
         )
 
 
@@ -82,6 +110,7 @@ class ResultMaker:
     options: BootOptions
     labels: Callable[[Places], dict[str, Column]]  # the columns that tell a group's rows apart
     seeds: Callable[[int, str], Nullable]  # the `seed` column, from the number of rows and the method
+    pairs: ManyArms | None = None  # where they stand in for the groups until the report is made
 
     def rows(self, estimates: Estimates, parts: Sequence[Summaries], resamples: Ints) -> SummaryRows:
         """From the summaries of the usable groups, in order, and each group's number of resamples."""
@@ -98,6 +127,7 @@ class ResultMaker:
         remarks.add_undefined_resamples(
             notes, found, resamples[group] if statistic.term_names else resamples, statistic
         )
+        estimates.add_denominators(notes, found.near_zero)
         remarks.add_fallback(notes, found, self.options.interval)
         remarks.add_limits(notes, found.lower, found.upper, is_difference=self.layout.arm is not None)
 
@@ -118,15 +148,26 @@ class ResultMaker:
             remarks=said,
         )
 
+    def _joined(self, parts: Sequence[T]) -> T:
+        rows = type(parts[0]).join(parts)
+        return rows if self.pairs is None else rows.take(self.pairs.order(rows.places))
+
+    def _report(self, places: Places, columns: dict[str, Column], said: Remarks) -> Report:
+        columns = self.labels(places) | columns
+        if self.pairs is None:
+            return Report(places.group, columns, said)
+        group = self.pairs.group
+        columns |= self.pairs.labels(places.group)
+        return Report(group[places.group], columns, replace(said, group=group[said.group]))
+
     def of_summaries(self, parts: Sequence[SummaryRows]) -> Report:
-        rows = SummaryRows.join(parts)
-        columns = self.labels(rows.places)
+        rows = self._joined(parts)
         names = summary_names(self.options.confidence)
-        columns.update(zip(names, (rows.bmean, rows.bstd, rows.lower, rows.upper)))
+        columns: dict[str, Column] = dict(zip(names, (rows.bmean, rows.bstd, rows.lower, rows.upper)))
         columns["n_missing"] = rows.counts.n_missing  # the SAS macros warn of these, even without details
         if self.common.details:
             columns.update(self._details(rows))
-        return Report(rows.places.group, columns, rows.remarks)
+        return self._report(rows.places, columns, rows.remarks)
 
     def _details(self, rows: SummaryRows) -> dict[str, Column]:
         usable = rows.remarks.usable
@@ -143,6 +184,5 @@ class ResultMaker:
 
     def of_replicates(self, parts: Sequence[Replicates], said: Sequence[Remarks]) -> Report:
         """The result of `distribution=True`."""
-        rows = Replicates.join(parts)
-        columns = self.labels(rows.places) | rows.result_columns()
-        return Report(rows.places.group, columns, Remarks.stack(said))
+        rows = self._joined(parts)
+        return self._report(rows.places, rows.result_columns(), Remarks.stack(said))

@@ -53,28 +53,26 @@ def summaries(
     columns: Sequence[LinearColumn], summarizers: Sequence[Summarizer], m: int, in_call: int, runner: Runner
 ) -> list[list[Summaries]]:
     """For each column of a set, those of its usable groups, a few at a time. The call has `in_call` columns."""
-    require_memory(BYTES_PER_NUMBER * m * len(columns), f"{m:,} replicates", "Lower n_resamples.")
     first = columns[0].prepared
-    contrast, usable = first.contrast, np.flatnonzero(first.estimates.notes.usable)
+    contrast, usable = first.contrast, first.estimates.notes.usable
+    drawn = contrast.groups_of_rows(np.flatnonzero(usable))
+    count = len(columns)
+    width = count * contrast.rows_per_group * contrast.width
+    require_memory(BYTES_PER_NUMBER * m * width, f"{m:,} replicates", "Lower n_resamples.")
     sums = ColumnSums([column.linear.sums for column in columns], runner)
 
     def of_units(batch: Batch) -> Floats:
-        return np.array([column.linear.finish(row, batch) for column, row in zip(columns, sums(batch))])
+        return np.array([column.linear.finish(row, batch) for column, row in zip(columns, sums(batch))]).T
 
     def draw(batch: Batch) -> Floats:
-        if not contrast.two_arms:
-            return of_units(batch).T
-        control, treatment = contrast.unit_batches(batch)
-        with np.errstate(invalid="ignore"):
-            return (of_units(treatment) - of_units(control)).T
+        return contrast.replicates(of_units, batch, terms=count)
 
     def summarize(groups: Ints, replicates: Floats) -> list[Summaries]:
-        return [
-            each.of_replicates(groups, replicates[:, :, at : at + 1]) for at, each in enumerate(summarizers)
-        ]
+        rows, values = contrast.by_row(groups, replicates, usable)
+        return [each.of_replicates(rows, values[:, :, at::count]) for at, each in enumerate(summarizers)]
 
-    costs = contrast.per_group(sums.costs + NS.linear_finish * len(columns))
-    source = Source(draw, costs, np.full(len(costs), len(columns)))
-    source.require_affordable(usable, m, -(-in_call // len(columns)) * first.turns)
-    found = list(whole_rows(runner, source, summarize, usable, m))
-    return [[part[at] for part in found] for at in range(len(columns))]
+    costs = contrast.per_group(sums.costs + NS.linear_finish * count)
+    source = Source(draw, costs, np.full(len(costs), count * contrast.rows_per_group))
+    source.require_affordable(drawn, m, -(-in_call // count) * first.turns)
+    found = list(whole_rows(runner, source, summarize, drawn, m))
+    return [[part[at] for part in found] for at in range(count)]

@@ -3,12 +3,22 @@
 import sys
 from typing import Any
 
+from ...frames import wrap
+from ...frames.base import Name, require_columns
 from ..work import Work
 
 
 def accepts(df: Any) -> bool:
     dask = sys.modules.get("dask.dataframe")
     return dask is not None and isinstance(df, dask.DataFrame)
+
+
+def distinct(df: Any, name: Name) -> Any:
+    require_columns([name], wrap(df._meta).names)
+    column = (df if name in list(df.columns) else df.reset_index())[[name]]
+    if column.dtypes.iloc[0].kind == "b":  # which has two labels at most, and needs no reading
+        return column._meta
+    return column.drop_duplicates(split_out=1).compute().reset_index(drop=True)
 
 
 def run(work: Work, df: Any) -> Any:

@@ -9,7 +9,6 @@ import numpy as np
 from ...boot import remarks
 from ...boot.allocation import Allocation
 from ...boot.blocks import Balance
-from ...boot.contrast import combine
 from ...boot.job import Bootstrap
 from ...boot.statistics.estimator import Sampling
 from ...boot.statistics.finish import Finish
@@ -79,11 +78,15 @@ class OnePassBootstrap(OnePass):
         self._is_studentized = job.options.interval == "studentized"
         self._is_balanced = job.layout.arm is not None and bool(job.layout.strata)
         self._arms = 1 if job.layout.arm is None else 2
-        self._require_supported()
+        self._require_supported(job)
         no_rows = Rows(np.zeros(1, np.int64), dict.fromkeys(self._statistic.roles, readonly(np.empty(0))))
         self.width = Finish(self._statistic.formula_for(no_rows, Runner(1)), self._is_studentized).width
 
-    def _require_supported(self) -> None:
+    def _require_supported(self, job: Bootstrap) -> None:
+        if job.many_arms:
+            raise ResampleValueError(
+                'method="one_pass" compares two arms. Name one label as treatment=, or use method="monte_carlo".'
+            )
         if not self._statistic.is_of_sums or self._options.interval == "bca":
             raise ResampleValueError(
                 'method="one_pass" adds up sums, so it serves "mean", "sum", "std", "var", "ratio", "corr", '
@@ -183,7 +186,7 @@ class OnePassBootstrap(OnePass):
         said = []
         for estimates, replicates in columns:
             usable = np.flatnonzero(estimates.notes.usable)
-            parts.append(long_form.of_draws(replicates[usable, :, : estimates.terms], usable, estimates))
+            parts.append(long_form.of_draws(replicates[usable], usable, estimates))
             said.append(estimates.remarks())
         return self._results.of_replicates(parts, said)
 
@@ -208,6 +211,7 @@ class OnePassBootstrap(OnePass):
         )
         replicates = replicates.reshape(len(units), m, estimate.shape[1])
         if self._arms == 2:
+            combine = self._options.effect.scale.combine
             estimate = combine(estimate[::2], estimate[1::2], terms)
             replicates = combine(replicates[::2], replicates[1::2], terms)
 
@@ -219,7 +223,6 @@ class OnePassBootstrap(OnePass):
             arm_rows = unit_rows.reshape(-1, self._arms)
             notes = remarks.of_arms(arm_rows)
         remarks.add_cells(notes, pools.bounds[:: self._arms], allocation, self.layout)
-        remarks.reject_undefined(notes, estimate[:, :terms], self._statistic)
 
         counts = Counts(
             n_obs=arm_rows.sum(axis=1),
@@ -227,4 +230,6 @@ class OnePassBootstrap(OnePass):
             bsmp_size=unit_draws.reshape(-1, self._arms).sum(axis=1),
         )
         groups = np.arange(len(plan.segments.streams))
-        return _Resampled(Estimates(at, groups, estimate, terms, counts, notes), replicates)
+        estimates = Estimates(at, groups, estimate, terms, counts, notes, self._options.effect)
+        estimates.reject_undefined(self._statistic)
+        return _Resampled(estimates, replicates)

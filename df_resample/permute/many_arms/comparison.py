@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core.pairing import Pairing
 from ...core.reader import Reader
 from ...frames.groups import Groups
 from ...kernels.layout import runs_of
@@ -14,7 +15,6 @@ from ..designs import PermutationTest
 from ..preparation import Preparation
 from ..units import Block
 from .pair_units import PairUnits
-from .pairing import Pairing
 
 _COPIED_AT_ONCE = 1 << 22  # rows
 _COPIED_ROW_BYTES = 50.0  # with its design and scores

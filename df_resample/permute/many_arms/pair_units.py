@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.notes import Notes
+from ...core.pairing import Pairing
 from ...core.tables import Places
 from ...frames.rows import Rows
 from ...kernels.exact.tours import Parts, arrangements
@@ -21,7 +22,6 @@ from ..scoring.scores import BLURRED, lost_digits
 from ..tails import EXACT
 from ..units import ArmLabels, Block, Facts, Origins, Units, arm_sizes
 from . import shared_control
-from .pairing import Pairing
 from .scored_arms import GridScorer, RankScorer
 
 _COPIED_AT_ONCE = 1 << 22  # rows

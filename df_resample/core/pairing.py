@@ -4,21 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.design import run_starts
-from ...core.frequencies import read_frequencies
-from ...core.request import Layout
-from ...errors import ResampleValueError, listing
-from ...frames import wrap
-from ...frames.arms import CONTROL, assign_roles, find_label, first_spellings, plain, usual_pair
-from ...frames.arrow import key_hashes
-from ...frames.base import Taken
-from ...frames.groups import Groups
-from ...frames.rows import missing_rows
-from ...kernels.jit import Flags, Ints, Words
-from ...kernels.layout import sizes_of
-from ...kernels.segments import fold, owners, ranges
-from ...runtime.limits import require_memory
-from ...runtime.scheduler import Runner
+from ..errors import ResampleValueError, listing
+from ..frames import wrap
+from ..frames.arms import CONTROL, assign_roles, find_label, first_spellings, plain, usual_pair
+from ..frames.arrow import key_hashes
+from ..frames.base import Taken
+from ..frames.groups import Groups
+from ..frames.rows import missing_rows
+from ..kernels.jit import Flags, Ints, Words
+from ..kernels.layout import sizes_of
+from ..kernels.segments import fold, owners, ranges
+from ..runtime.limits import require_memory
+from ..runtime.scheduler import Runner
+from .design import run_starts
+from .frequencies import read_frequencies
+from .request import Layout
 
 _PAIR_BYTES = 1000.0  # all that is kept of a pair, apart from its rows
 
@@ -61,8 +61,9 @@ class Pairing:
         control_label = _control_label(labels.values, layout, pairs)
         is_control = control_label[label]
         self._used = named
-        if layout.treatment is not None:
-            self._used = is_control | _treatment_label(labels.values, layout, control_label)[label]
+        if wanted := layout.named_treatments:
+            treatments = [_treatment_label(labels.values, each, layout, control_label) for each in wanted]
+            self._used = is_control | np.any(treatments, axis=0)[label]
 
         if pairs == "control":
             found = self._against_control(is_control, group, groups.count)
@@ -183,8 +184,8 @@ def _control_label(labels: list[object], layout: Layout, pairs: str) -> Flags:
     return found
 
 
-def _treatment_label(labels: list[object], layout: Layout, control_label: Flags) -> Flags:
-    found = find_label(labels, layout.treatment, "treatment", layout.arm, strict=True)
+def _treatment_label(labels: list[object], wanted: object, layout: Layout, control_label: Flags) -> Flags:
+    found = find_label(labels, wanted, "treatment", layout.arm, strict=True)
     if (found & control_label).any():
-        raise ResampleValueError(f"control= and treatment= name the same label, {layout.treatment!r}.")
+        raise ResampleValueError(f"control= and treatment= name the same label, {wanted!r}.")
     return found

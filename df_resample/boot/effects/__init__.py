@@ -1,0 +1,1 @@
+"""What a bootstrap says of one arm or column against another."""
