@@ -10,7 +10,7 @@ from ..engines.dispatch import execute
 from ..inputs.hints import Column, Columns
 from ..inputs.resolve import any_form
 from ..permute.many_arms.comparison import Comparison
-from ..permute.request import Adjustment, Alternative, Family, Method, Named, TestOptions, TwoSided
+from ..permute.request import Adjustment, Alternative, Family, Method, Named, Shift, TestOptions, TwoSided
 
 
 @any_form
@@ -28,8 +28,11 @@ def compare(
     other: Column = None,
     strata: Columns = None,
     cluster: Columns = None,
+    covariates: Columns = None,
     frequency: Column = None,
     order_by: Columns = None,
+    null_shift: Shift = 0,
+    confidence_level: float | None = None,
     n_resamples: int = 9999,
     method: Method = "auto",
     two_sided: TwoSided = None,
@@ -60,6 +63,11 @@ def compare(
         pairs: "control" or "all". Of all pairs, the earlier label is the control, and `control` is the earliest.
         statistic: As in `permutation_test`.
         other: The denominator of "ratio", or the event flags of "logrank".
+        covariates: Columns that the treatment cannot have affected. The residuals of a least-squares fit on
+            them are tested, which gains power. Words count as categories.
+        null_shift: The effect that the null hypothesis states. It is taken from the treated values first.
+        confidence_level: Append `shift, lower, upper`: the estimated effect, and the effects that neither
+            one-sided test rejects. For "sum", "mean" and "wilcoxon". `p_both` then doubles the smaller tail.
     """
     common = Common.checked(
         df,
@@ -97,6 +105,9 @@ def compare(
         alpha=alpha,
         alternative=alternative,
         max_resamples=max_resamples,
+        null_shift=null_shift,
+        confidence_level=confidence_level,
+        covariates=options.names(df, "covariates", covariates),
     )
     pairs = options.choice("pairs", pairs, ("control", "all"))
     second = None if other is None else options.name("other", other)

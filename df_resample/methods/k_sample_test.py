@@ -23,6 +23,7 @@ def k_sample_test(
     by: Columns = None,
     statistic: Literal["f", "kruskal", "savage", "logrank"] | Callable[..., Any] = "f",
     other: Column = None,
+    covariates: Columns = None,
     frequency: Column = None,
     order_by: Columns = None,
     n_resamples: int = 9999,
@@ -52,6 +53,8 @@ def k_sample_test(
         arm: The column of arms. Each label is an arm.
         statistic: "f", "kruskal", "savage", "logrank", or a function with one argument per arm, in label order.
         other: For "logrank", 1 or True where the time in `value` ended in an event, and 0 or False if censored.
+        covariates: Columns that the treatment cannot have affected. The residuals of a least-squares fit on
+            them are tested, which gains power. Words count as categories.
     """
     common = Common.checked(
         df,
@@ -79,6 +82,7 @@ def k_sample_test(
         alpha=alpha,
         alternative=alternative,
         max_resamples=max_resamples,
+        covariates=options.names(df, "covariates", covariates),
     )
     second = None if other is None else options.name("other", other)
     return execute(KSampleTest(common, ValueColumns.checked(df, value), layout, how, second), df)

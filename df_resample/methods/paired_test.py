@@ -10,7 +10,7 @@ from ..engines.dispatch import execute
 from ..inputs.hints import Column, Columns
 from ..inputs.resolve import any_form
 from ..permute.designs import PairedTest
-from ..permute.request import Adjustment, Alternative, Family, Method, TestOptions, TwoSided
+from ..permute.request import Adjustment, Alternative, Family, Method, Shift, TestOptions, TwoSided
 
 
 @any_form
@@ -24,6 +24,8 @@ def paired_test(
     statistic: Literal["sum", "mean", "wilcoxon"] | Callable[..., Any] = "sum",
     frequency: Column = None,
     order_by: Columns = None,
+    null_shift: Shift = 0,
+    confidence_level: float | None = None,
     n_resamples: int = 9999,
     method: Method = "auto",
     two_sided: TwoSided = None,
@@ -50,6 +52,9 @@ def paired_test(
         value: The first column of each pair, or a list of them. A Series needs none.
         other: The second column. Without it, `value` holds the differences.
         statistic: "sum" (also spelt "mean"), "wilcoxon" (signed ranks), or a function of the differences.
+        null_shift: The effect that the null hypothesis states. It is taken from the differences first.
+        confidence_level: Append `shift, lower, upper`: the estimated effect, and the effects that neither
+            one-sided test rejects. For "sum", "mean" and "wilcoxon". `p_both` then doubles the smaller tail.
     """
     common = Common.checked(
         df,
@@ -77,6 +82,8 @@ def paired_test(
         alpha=alpha,
         alternative=alternative,
         max_resamples=max_resamples,
+        null_shift=null_shift,
+        confidence_level=confidence_level,
     )
     second = None if other is None else options.name("other", other)
     return execute(PairedTest(common, ValueColumns.checked(df, value), layout, how, second), df)

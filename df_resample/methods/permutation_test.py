@@ -11,7 +11,7 @@ from ..engines.streaming.permutation import OnePassPermutation
 from ..inputs.hints import Column, Columns
 from ..inputs.resolve import any_form
 from ..permute.designs import PermutationTest
-from ..permute.request import Adjustment, Alternative, Family, Method, Named, TestOptions, TwoSided
+from ..permute.request import Adjustment, Alternative, Family, Method, Named, Shift, TestOptions, TwoSided
 
 
 @any_form
@@ -28,8 +28,11 @@ def permutation_test(
     other: Column = None,
     strata: Columns = None,
     cluster: Columns = None,
+    covariates: Columns = None,
     frequency: Column = None,
     order_by: Columns = None,
+    null_shift: Shift = 0,
+    confidence_level: float | None = None,
     n_resamples: int = 9999,
     method: Method = "auto",
     two_sided: TwoSided = None,
@@ -59,6 +62,11 @@ def permutation_test(
         other: For "ratio", the denominator: the arms' sum(value) / sum(other) are compared. For "logrank", 1 or True
             where the time in `value` ended in an event, and 0 or False where it was censored. Then `p_right` is
             small when treatment lasts longer, and `estimate` is its expected events less those observed.
+        covariates: Columns that the treatment cannot have affected. The residuals of a least-squares fit on
+            them are tested, which gains power. Words count as categories.
+        null_shift: The effect that the null hypothesis states. It is taken from the treated values first.
+        confidence_level: Append `shift, lower, upper`: the estimated effect, and the effects that neither
+            one-sided test rejects. For "sum", "mean" and "wilcoxon". `p_both` then doubles the smaller tail.
     """
     common = Common.checked(
         df,
@@ -96,6 +104,9 @@ def permutation_test(
         alpha=alpha,
         alternative=alternative,
         max_resamples=max_resamples,
+        null_shift=null_shift,
+        confidence_level=confidence_level,
+        covariates=options.names(df, "covariates", covariates),
     )
     second = None if other is None else options.name("other", other)
     job = PermutationTest(common, ValueColumns.checked(df, value), layout, how, second)

@@ -17,6 +17,7 @@ from ..frames.base import Frame, Name
 from ..frames.groups import Groups
 from ..frames.rows import Rows
 from ..kernels.jit import Words
+from ..kernels.statistics.families import BOTH
 from ..runtime.scheduler import Runner
 from .adjust.families import adjusted_apart
 from .adjust.members import Members
@@ -26,8 +27,10 @@ from .preparation import Preparation, describer
 from .procedure import Procedure
 from .request import TestOptions
 from .results import ADJUSTED, P_VALUES, NullReplicates, Reporter
+from .shifts.interval import Shifts, count_with_interval, unadjusted_intervals
 from .statistics.custom import Arguments
 from .statistics.statistic import Data, Statistic
+from .tails import Tails
 from .tallied.tally import Tally
 from .units import Block, Sizes
 
@@ -43,6 +46,10 @@ class Test(ValuesJob):
     def __post_init__(self) -> None:
         if self.layout.arm in self.values:
             raise ResampleValueError(f"Column {self.layout.arm!r} is the arm, so it cannot be the value too.")
+        for name in self.options.covariates:
+            if name == self.layout.arm or name in self.values:
+                role = "the arm" if name == self.layout.arm else "a value"
+                raise ResampleValueError(f"Column {name!r} is {role}, so it cannot be a covariate too.")
 
     # What each kind of test supplies.
 
@@ -66,7 +73,7 @@ class Test(ValuesJob):
     @property
     def inputs(self) -> tuple[Name, ...]:
         other = () if self.other is None else (self.other,)
-        return (*self.values, *other, *self.layout.columns)
+        return (*self.values, *other, *self.options.covariates, *self.layout.columns)
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -97,6 +104,7 @@ class Test(ValuesJob):
         used = result.numbers("num_psmps").values
         one_family = np.zeros(result.height, np.int64)
         adjusted, cautions = adjusted_apart(raw, used, one_family, self.options, self.common.n_resamples)
+        cautions += unadjusted_intervals(raw[:, BOTH], adjusted[:, BOTH], self.options.confidence_level)
         return Merged(dict(zip(ADJUSTED, adjusted.T)), cautions)
 
     # The flow.
@@ -120,20 +128,29 @@ class Test(ValuesJob):
         effort = self.options.effort(self.common.n_resamples)
         return Procedure(null, block.usable_units, effort, describer(groups, block.facts.origins), runner)
 
+    def _count(self, procedure: Procedure, block: Block) -> tuple[Tails, Shifts | None]:
+        confidence = self.options.confidence_level
+        if block.hypotheses is None or confidence is None:
+            return procedure.count(), None
+        facts, of_ranks = block.facts, self.options.statistic == "wilcoxon"
+        return count_with_interval(
+            procedure, block.hypotheses, facts.estimate, confidence, of_ranks, facts.notes
+        )
+
     def _count_tails(self, groups: Groups, runner: Runner) -> Report:
         reporter = self.reporter
         parts = []
         joint_procedures: list[Procedure] = []  # maxT and minP draw from them again
         for block in self.blocks(groups, runner):
             procedure = self._procedure(block.null, block, groups, runner)
-            tails = procedure.count()
+            tails, shifts = self._count(procedure, block)
             members = None
             if self.options.is_joint:
                 if block.joint is not None:
                     procedure = self._procedure(block.joint, block, groups, runner)
                 members = Members.of(len(joint_procedures), block.facts.origins.cohort)
                 joint_procedures.append(procedure)
-            parts.append(reporter.outcomes(block.facts, tails, block.null.one_sided, members))
+            parts.append(reporter.outcomes(block.facts, tails, block.null.one_sided, members, shifts))
         return reporter.report_tests(parts, runner, joint_procedures)
 
     def _list_replicates(self, groups: Groups, runner: Runner) -> Report:

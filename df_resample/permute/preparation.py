@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -15,17 +16,21 @@ from ..core.tables import Places
 from ..frames.base import Name
 from ..frames.groups import Groups
 from ..frames.rows import Rows, read_values
-from ..kernels.jit import Words
+from ..kernels.jit import Floats, Words
 from ..runtime.costs import NS
 from ..runtime.scheduler import Runner
+from .covariates import Fit, read_covariates
 from .request import TestOptions
 from .scoring.scores import BLURRED
+from .shifts.hypotheses import Hypotheses
 from .statistics.custom import Arguments, CustomNull
 from .statistics.statistic import Data, Statistic
 from .statistics.strata import LEFT_OUT
 from .tallied.choice import split
 from .tallied.tally import Tally
 from .units import Block, Facts, Origins, Sizes, Units
+
+_DIFFERENCES_OF_MEANS = ("sum", "mean", "welch_t")  # by their estimates
 
 
 class Kind(Protocol):
@@ -59,6 +64,7 @@ class Preparation:
         other = []
         if other_name is not None:
             other.append(read_values(groups, other_name, "y", self.runner, as_typed=True))
+        other += read_covariates(groups, self.options.covariates, self.runner)
         values = [read_values(groups, name, "x", self.runner, as_typed=True) for name in names]
         sample_of = self.reader.tallied if self._counts_may_serve(len(names)) else self.reader.sample
         samples = [sample_of(value, *other) for value in values]
@@ -84,6 +90,8 @@ class Preparation:
         options = self.options
         if callable(options.statistic) or not self.kind.tally.serves(options.statistic):
             return False
+        if options.changes_values:
+            return False
         permuted_together = options.is_joint and columns > 1
         return not (options.method == "exact" or self.reader.layout.cluster or permuted_together)
 
@@ -104,7 +112,10 @@ class Preparation:
         notes = Notes(len(units.keys))
         notes.reject(rows.sizes == 0, "no row has a value and a label")
         sizes = self.kind.sizes(design, notes)
-        statistic = self._statistic(units, design, notes, joint=False)
+        hypotheses = self._hypotheses(units, design, notes, joint=False)
+        if hypotheses.fit is not None:
+            hypotheses.fit.remark(notes, two_arms=design.labels.dtype == np.uint8)
+        statistic = hypotheses.asked
         if statistic.remark is not None:
             statistic.remark(notes)
         notes.reject(np.isnan(statistic.null.observed), "the statistic is undefined on its rows")
@@ -113,8 +124,25 @@ class Preparation:
 
         joint = None
         if units.in_step is not None:
-            joint = self._statistic(units, self._design(units, units.in_step), notes, joint=True).null
-        return Block(statistic.null, Facts(units.origins, sizes, statistic.estimate, notes), joint)
+            joint = self._hypotheses(units, self._design(units, units.in_step), notes, joint=True).asked.null
+        facts = Facts(units.origins, sizes, self._estimate(hypotheses), notes)
+        return Block(
+            statistic.null, facts, joint, None if self.options.confidence_level is None else hypotheses
+        )
+
+    def _hypotheses(self, units: Units, design: Design, notes: Notes, joint: bool) -> Hypotheses:
+        fit = Fit(design, self.runner) if self.options.covariates else None
+        statistic_of = partial(self._statistic, units, notes=notes, joint=joint)
+        return Hypotheses(design, fit, statistic_of, self.options.null_shift, self.runner)
+
+    def _estimate(self, hypotheses: Hypotheses) -> Floats:
+        """The fit takes some of a difference of means for the covariates'. Undoing that gives the arm's
+        coefficient in the analysis of covariance (Frisch and Waugh 1933)."""
+        estimate = hypotheses.asked.estimate
+        if hypotheses.fit is None or self.options.statistic not in _DIFFERENCES_OF_MEANS:
+            return estimate
+        with np.errstate(all="ignore"):
+            return estimate / hypotheses.fit.arm_left
 
     def _design(self, units: Units, rows: Rows) -> Design:
         def work() -> Design:
@@ -125,8 +153,11 @@ class Preparation:
         row_cost = NS.nested_test_design_row if layout.strata or layout.cluster else NS.plain_test_design_row
         return self.runner.call(work, units.rows.offsets[-1] * row_cost)
 
-    def _statistic(self, units: Units, design: Design, notes: Notes, joint: bool) -> Statistic:
-        data = Data(design, self.runner, self.common.distribution, joint)
+    def _statistic(
+        self, units: Units, design: Design, error: Floats | None, notes: Notes, joint: bool
+    ) -> Statistic:
+        distances_matter = self.common.distribution or self.options.confidence_level is not None
+        data = Data(design, self.runner, distances_matter, joint, error)
         asked = self.options.statistic
         with np.errstate(all="ignore"):  # unusable units divide by zero
             if not callable(asked):

@@ -134,7 +134,13 @@ class Procedure:
             tasks = [batches[at] for at in which]
             yield from map(work, tasks) if long else self.runner.stream(work, tasks, costs[which])
 
-    def count(self) -> Tails:
+    def count(self, only: Ints | None = None) -> Tails:
+        """With `only`, the other units have their methods, and their counts are left to the caller."""
+        if only is not None:
+            tails = Procedure(self.null, only, self.effort, self.describe, self.runner).count()
+            tails.methods[:] = self.methods
+            self._note_populations(tails)
+            return tails
         tails = Tails.empty(self.null.count)
         tails.methods[:] = self.methods
         plan = None
@@ -165,7 +171,12 @@ class Procedure:
 
         for units, counts in self.distinct_batches(counted):
             tails.record(units, counts)
-        tails.population[self._checked] = finite_populations(self.null, self.effort.plus_one)[self._checked]
+        self._note_populations(tails)
+
+    def _note_populations(self, tails: Tails) -> None:
+        if self._checked.any():
+            populations = finite_populations(self.null, self.effort.plus_one)
+            tails.population[self._checked] = populations[self._checked]
 
     def row_costs(self, toured: bool) -> Floats:
         """Of one replicate of each unit, as `rows` makes them."""

@@ -11,12 +11,14 @@ from ..core.report import Report
 from ..core.tables import DISTRIBUTION, PlacedTable, Places, Replicates, text_column
 from ..frames.base import Column, Nullable, Taken, Text
 from ..kernels.jit import Floats, Ints
+from ..kernels.statistics.families import BOTH
 from ..runtime.scheduler import Runner
 from .adjust.families import adjusted_apart, adjusted_jointly, family_of
 from .adjust.members import Members
 from .distribution import Listing
 from .procedure import Procedure
 from .request import TestOptions
+from .shifts.interval import SHIFT_COLUMNS, Shifts, unadjusted_intervals
 from .tails import METHODS, Tails
 from .units import ArmLabels, Facts, Origins, Sizes
 
@@ -41,6 +43,7 @@ class Outcomes(PlacedTable):
     method: Ints
     remarks: Remarks
     members: Members | None  # for maxT and minP
+    shifts: Shifts | None
 
 
 @dataclass(frozen=True)
@@ -74,12 +77,19 @@ class Reporter:
         names = ["permvar", "n_psamp", "num_psmps", *P_VALUES]
         if self.options.adjust:
             names += ADJUSTED
+        if self.options.confidence_level is not None:
+            names += SHIFT_COLUMNS
         if self.job.common.details:
             names += _DETAILS
         return tuple(names)
 
     def outcomes(
-        self, facts: Facts, tails: Tails, one_sided: bool = False, members: Members | None = None
+        self,
+        facts: Facts,
+        tails: Tails,
+        one_sided: bool = False,
+        members: Members | None = None,
+        shifts: Shifts | None = None,
     ) -> Outcomes:
         options, origins, notes = self.options, facts.origins, facts.notes
         doubled = options.two_sided == "double" and not one_sided
@@ -101,6 +111,7 @@ class Reporter:
             method=tails.methods,
             remarks=notes.remarks(origins.places.group),
             members=members,
+            shifts=shifts,
         )
 
     def report_tests(
@@ -118,10 +129,15 @@ class Reporter:
         }
         if self.job.common.details:
             columns |= self._details(tests)
+        if tests.shifts is not None:
+            columns |= {name: getattr(tests.shifts, name) for name in SHIFT_COLUMNS}
         cautions: list[str] = []
         if self.options.adjust:
             adjusted, cautions = self._adjusted(tests, procedures, runner)
             columns |= dict(zip(ADJUSTED, adjusted.T))
+            cautions += unadjusted_intervals(
+                tests.p[:, BOTH], adjusted[:, BOTH], self.options.confidence_level
+            )
         return Report(tests.places.group, columns, tests.remarks, cautions)
 
     def report_replicates(self, parts: Sequence[NullReplicates], remarks: Sequence[Remarks]) -> Report:

@@ -10,6 +10,7 @@ from ..core.tables import PlacedTable, Table
 from ..frames.rows import Rows
 from ..kernels.jit import Floats, Ints, Words
 from .null import Null
+from .shifts.hypotheses import Hypotheses
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ class Block(NamedTuple):
     null: Null
     facts: Facts
     joint: Null | None = None  # the same tests, where `null` does not permute a cohort's columns together
+    hypotheses: Hypotheses | None = None  # the tests of other shifts, if an interval is wanted
 
     @property
     def usable_units(self) -> Ints:

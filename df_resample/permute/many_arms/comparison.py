@@ -42,7 +42,9 @@ class Comparison(PermutationTest):
 
         rest = np.arange(len(units.keys))
         effort = self.options.effort(self.common.n_resamples)
-        if shared := units.sharing(self.options.statistic, effort, runner):
+        if not self.options.changes_values and (
+            shared := units.sharing(self.options.statistic, effort, runner)
+        ):
             rest = np.delete(rest, shared.units)
             yield shared.block
 

@@ -27,7 +27,8 @@ def scores_by_stratum(data: Data, order_only: bool = False) -> Scores:
         return data.scores(order_only=order_only)
     exact = design.rows.columns.get("x_exact")
     ends = strata.row_offsets(design)
-    return Scores.of(design.rows.x, ends, data.runner, exact, order_only and not data.shown, design.bounds)
+    scores = Scores.of(design.rows.x, ends, data.runner, exact, order_only and not data.shown, design.bounds)
+    return data.allowing_error(scores)
 
 
 def about_means(scores: Ints, offsets: Ints, bounds: Ints) -> tuple[Ints, Ints]:

@@ -89,7 +89,7 @@ def sum_of_differences(data: Data, as_mean: bool = False) -> Statistic:
     step = 2 * scores.grid.step
     scale = Scale(total / pairs, step / pairs) if as_mean else Scale(total, step)
     null = SignNull(design, scores.values, pair_slack(design, scores, terms=2 * pairs), data.runner, scale)
-    return Statistic(null, total / pairs, scores.grid.blurred)
+    return Statistic(null, total / pairs, scores.grid.blurred, step=scores.grid.step)
 
 
 class _Changes(NamedTuple):

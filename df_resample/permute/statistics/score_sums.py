@@ -101,7 +101,7 @@ def _sum_of_scores(data: Data, scores: Scores, as_mean: bool = False, of_values:
         total = design.treated_rows * grid.centre + grid.step * sums.observed
         scale = Scale(origin=_with_levels(design, total) if of_values else total, step=grid.step)
     null = SumNull(design, scores.values, sum_slack(design, scores), data.runner, scale, sums)
-    return Statistic(null, estimate, grid.blurred)
+    return Statistic(null, estimate, grid.blurred, step=grid.step)
 
 
 def _with_levels(design: Design, total: Floats) -> Floats:
@@ -151,4 +151,4 @@ def _mean_of_scores(data: Data, given: Scores) -> Statistic:
     noise = 2 * (sum_slack(design, scores) + error_of_mean) / divisor(observed_weight)
     step = scores.grid.step * observed_weight / _weights(design)  # shows the observed value as the estimate
     null = SumsNull([total, rows], finish, standard, noise=lambda _: noise, step=step)
-    return Statistic(null, mean_difference(design, given), given.grid.blurred)
+    return Statistic(null, mean_difference(design, given), given.grid.blurred, step=scores.grid.step)

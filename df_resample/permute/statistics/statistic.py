@@ -24,11 +24,22 @@ class Data:
     runner: Runner
     shown: bool = False  # the replicates will be shown, so their distances matter and not just their order
     joint: bool = False  # they will only be set beside those of other columns
+    error: Floats | None = (
+        None  # how far each unit's values may be off, if they were computed from larger ones
+    )
 
     def scores(self, role: str = "x", order_only: bool = False, rows: Rows | None = None) -> Scores:
         rows = rows or self.design.rows
         exact = rows.columns.get(f"{role}_exact")
-        return Scores.of(rows[role], rows.offsets, self.runner, exact, order_only and not self.shown)
+        scores = Scores.of(rows[role], rows.offsets, self.runner, exact, order_only and not self.shown)
+        return self.allowing_error(scores)
+
+    def allowing_error(self, scores: Scores) -> Scores:
+        if self.error is None:
+            return scores
+        grid = scores.grid
+        noise = np.where(grid.noise > 0, grid.noise + self.error / grid.step, 0)
+        return replace(scores, grid=grid._replace(noise=noise))
 
     def comparable(self, role: str = "x", rows: Rows | None = None) -> Floats:
         rows = rows or self.design.rows
@@ -58,3 +69,4 @@ class Statistic(NamedTuple):
     estimate: Floats
     blurred: Flags | bool = False  # where the range of the values may merge real differences
     remark: Callable[[Notes], None] | None = None  # adds what else the statistic found in the units
+    step: Floats | float = np.nan  # of a sum of values: what a score of 1 stands for

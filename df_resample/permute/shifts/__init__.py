@@ -1,0 +1,1 @@
+"""Tests of a shift between the arms, and the interval of the shifts that they do not reject."""
