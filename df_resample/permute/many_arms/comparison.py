@@ -8,7 +8,6 @@ import numpy as np
 from ...core.pairing import Pairing
 from ...core.reader import Reader
 from ...frames.groups import Groups
-from ...kernels.layout import runs_of
 from ...runtime.limits import require_memory
 from ...runtime.scheduler import Runner
 from ..designs import PermutationTest
@@ -16,7 +15,6 @@ from ..preparation import Preparation
 from ..units import Block
 from .pair_units import PairUnits
 
-_COPIED_AT_ONCE = 1 << 22  # rows
 _COPIED_ROW_BYTES = 50.0  # with its design and scores
 
 
@@ -52,6 +50,5 @@ class Comparison(PermutationTest):
         if self.options.is_joint:
             needed = _COPIED_ROW_BYTES * rows.sum()
             require_memory(needed, "Holding every pair's rows at once", 'Use adjust="holm".')
-        turn = np.cumsum(rows) // _COPIED_AT_ONCE
-        for some in np.split(rest, runs_of(turn)[1:-1]):
-            yield from preparation.blocks(units.copied(some))
+        for copies in units.in_turns(rest, runner):
+            yield from preparation.blocks(copies)
