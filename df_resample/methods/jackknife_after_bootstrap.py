@@ -49,7 +49,7 @@ def jackknife_after_bootstrap(
 
     Args:
         value: The column to resample, or a list of them.
-        statistic: As in `bootstrap`.
+        statistic: As in `bootstrap`, but only one: no list, and a function must return one number.
         other: As in `bootstrap`.
         q: As in `bootstrap`.
         trim: As in `bootstrap`.
@@ -72,7 +72,8 @@ def jackknife_after_bootstrap(
     layout = Layout.checked(
         df, common, arm=arm, control=control, treatment=treatment, strata=strata, cluster=cluster
     )
-    chosen = Statistic.checked(df, statistic, other=other, q=q, trim=trim)
+    only_one = "The jackknife after the bootstrap takes one statistic at a time."
+    chosen = Statistic.checked(df, statistic, other=other, q=q, trim=trim, only_one=only_one)
     how = BootOptions.checked(
         chosen,
         sample_size=sample_size,

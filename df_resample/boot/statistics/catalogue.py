@@ -1,15 +1,18 @@
 """The statistics that can be bootstrapped, by name."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
+
+import numpy as np
 
 from ...core import options
-from ...core.callables import UserStatistic
+from ...core.callables import UserStatistics
 from ...core.options import Names
-from ...errors import ResampleValueError
+from ...core.returns import Returns, Shape
+from ...errors import ResampleTypeError, ResampleValueError
 from ...frames.base import Name
 from ...frames.rows import Rows
 from ...runtime.scheduler import Runner
@@ -21,52 +24,123 @@ from .formulas import FORMULAS, Formula, LeastSquares
 from .ordered import MOST_DENOMINATOR, OrderEstimator
 from .orthogonal import Triangles
 from .scaling import Scaling
+from .several import names
+from .several.formulas import JointFormula, Member
+from .several.joint import Joint
+from .several.quantiles import Quantiles
 from .sums import SumsEstimator
 
-_ORDERED = ("median", "quantile", "trimmed_mean")
+Asked: TypeAlias = str | Callable[..., Any]
+
+_HALF = Fraction(1, 2)
+_ALIGNED = "aligned"  # the role of values less their strata's levels, which only the mean may read
+_QUANTILES = ("median", "quantile")
+_ORDERED = (*_QUANTILES, "trimmed_mean")
 _TWO_COLUMNS = ("ratio", "corr", "weighted_mean")
 
 
-def _check_others(name: str, others: Sequence[Name]) -> None:
-    if name in _TWO_COLUMNS and len(others) != 1:
-        raise ResampleValueError(f"statistic={name!r} needs one second column. Pass it as other=.")
-    if name not in _TWO_COLUMNS and others:
+def _is_list(value: Any) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes) and not callable(value)
+
+
+def _as_list(argument: str, value: Any) -> list[Any]:
+    if not _is_list(value) or getattr(value, "ndim", 1) == 0:
+        return [value]
+    if isinstance(value, Set | Mapping):
+        raise ResampleTypeError(f"{argument} must be one or a list of them, not a {type(value).__name__}.")
+    if not (items := list(value)):
+        raise ResampleValueError(f"{argument} is an empty list. Pass at least one.")
+    return items
+
+
+def _check_others(asked: Sequence[Asked], others: Sequence[Name]) -> None:
+    for name in asked:
+        if name in _TWO_COLUMNS and len(others) != 1:
+            raise ResampleValueError(f"statistic={name!r} needs one second column. Pass it as other=.")
+    if others and not any(callable(name) or name in _TWO_COLUMNS for name in asked):
         raise ResampleValueError(
-            f"statistic={name!r} takes one column. other= is for {', '.join(_TWO_COLUMNS)} and callables."
+            f"statistic={asked[0]!r} takes one column. other= is for {', '.join(_TWO_COLUMNS)} and callables."
         )
 
 
-def _checked_level(name: str | Callable[..., Any], q: float | None, trim: float | None) -> Fraction:
-    level = Fraction(1, 2)
+def _checked_levels(asked: Sequence[Asked], q: Any, trim: float | None) -> dict[str, list[Fraction]]:
+    """Those of the statistics that take any."""
     for argument, given, owner in ("q", q, "quantile"), ("trim", trim, "trimmed_mean"):
-        is_needed = name == owner
+        is_needed = owner in asked
         is_given = given is not None
         if is_given != is_needed:
             raise ResampleValueError(f"{argument}= goes with statistic={owner!r}: pass both or neither.")
-        if is_needed:
-            level = options.proportion(argument, given, closed=True)
-    if name == "trimmed_mean" and level.limit_denominator(MOST_DENOMINATOR) >= Fraction(1, 2):
-        raise ResampleValueError(f"trim is cut from each end, so it must be below 0.5, not {trim}.")
-    return level
+    levels = {}
+    if q is not None:
+        levels["quantile"] = [options.proportion("q", each, closed=True) for each in _as_list("q", q)]
+    if trim is not None:
+        level = options.proportion("trim", trim, closed=True)
+        if level.limit_denominator(MOST_DENOMINATOR) >= _HALF:
+            raise ResampleValueError(f"trim is cut from each end, so it must be below 0.5, not {trim}.")
+        levels["trimmed_mean"] = [level]
+    return levels
 
 
 @dataclass(frozen=True)
 class Statistic:
-    name: str | Callable[..., Any]  # or "ols"
+    name: Asked  # or "ols", or "list"
     others: tuple[Name, ...] = ()
-    level: Fraction = Fraction(1, 2)  # of a quantile, or of the trimming
+    level: Fraction = _HALF  # of a quantile, or of the trimming
     intercept: bool = True
-    term_names: tuple[str, ...] = ()  # of several statistics from one set of resamples
+    members: tuple["Statistic", ...] = ()  # of a list
+    returns: Returns | None = None  # of a callable
+    argument: str = "statistic"  # where in the call it stands, which names a callable that has no name
 
     @classmethod
     def checked(
-        cls, df: Any, name: str | Callable[..., Any], *, other: Names, q: float | None, trim: float | None
+        cls, df: Any, name: Any, *, other: Names, q: Any, trim: float | None, only_one: str = ""
     ) -> Self:
+        """`only_one` is the reason, if a method cannot take several statistics."""
         others = options.names(df, "other", other)
-        if not callable(name):
-            name = str(options.choice("statistic", name, (*FORMULAS, *_ORDERED)))
-            _check_others(name, others)
-        return cls(name, others, _checked_level(name, q, trim))
+        is_listed = _is_list(name) or _is_list(q)
+        if is_listed and only_one:
+            raise ResampleValueError(f"{only_one} Call it once for each.")
+        asked = [
+            each if callable(each) else str(options.choice("statistic", each, (*FORMULAS, *_ORDERED)))
+            for each in _as_list("statistic", name)
+        ]
+        _check_others(asked, others)
+        levels = _checked_levels(asked, q, trim)
+        members = []
+        for at, each in enumerate(asked):
+            if not callable(each):
+                own_others = others if each in _TWO_COLUMNS else ()
+                members += [cls(each, own_others, level) for level in levels.get(each, [_HALF])]
+                continue
+            if any(each is earlier for earlier in asked[:at]):
+                raise ResampleValueError(f"statistic holds the function {each!r} twice. Drop one.")
+            returns = Returns(each, 1 + len(others), has_column=is_listed, refusal=only_one)
+            members.append(
+                cls(each, others, returns=returns, argument=f"statistic[{at}]" if is_listed else "statistic")
+            )
+        if not is_listed:
+            return members[0]
+        names.require_distinct([name for each in members if not each.has_callable for name in each._names])
+        return cls("list", others, members=tuple(members))
+
+    @property
+    def _each(self) -> Sequence["Statistic"]:
+        return self.members or (self,)
+
+    @property
+    def _names(self) -> list[str]:
+        """Of the terms of one that is no list."""
+        if callable(self.name):
+            return names.of_callable(
+                self.name, self.returns.shape if self.returns else Shape(), self.argument
+            )
+        return [names.of_named(self.name, self.level)]
+
+    @property
+    def term_names(self) -> tuple[str, ...]:
+        """Of several statistics from one set of resamples. A callable's are known once it has an estimator."""
+        is_several = self.members or (self.returns is not None and self.returns.shape.is_several)
+        return tuple(name for each in self._each for name in each._names) if is_several else ()
 
     @property
     def roles(self) -> Sequence[str]:
@@ -74,23 +148,23 @@ class Statistic:
 
     @property
     def has_variance(self) -> bool:
-        return not callable(self.name) and self.name not in ("median", "quantile")
+        return not self.has_callable and not any(self.includes(name) for name in _QUANTILES)
 
     @property
     def takes_weights(self) -> bool:
-        return not callable(self.name)
+        return not self.has_callable
 
     @property
     def has_callable(self) -> bool:
-        return callable(self.name)
+        return any(callable(each.name) for each in self._each)
 
     def includes(self, name: str) -> bool:
         """Whether it is this named statistic, or a list that holds it."""
-        return self.name == name
+        return any(each.name == name for each in self._each)
 
     @property
     def is_of_sums(self) -> bool:
-        return self.name == "ols" or (not callable(self.name) and self.name in FORMULAS)
+        return not self.has_callable and all(each.name in ("ols", *FORMULAS) for each in self._each)
 
     @property
     def regressors(self) -> Sequence[str]:
@@ -101,27 +175,61 @@ class Statistic:
         """For a function of sums. A regression needs the triangles of its regressors."""
         if triangles is not None:
             return LeastSquares(scalings, self.intercept, triangles)
-        return FORMULAS[str(self.name)](scalings)
+        if not self.members:
+            return FORMULAS[str(self.name)](scalings)
+        members = []
+        for each in self.members:
+            role = _ALIGNED if each.name == "mean" and _ALIGNED in scalings else "x"
+            own = {other: scalings[other] for other in each.roles} | {"x": scalings[role]}
+            members.append(Member(each.formula(own, None), role))
+        if len(members) == 1 and members[0].role == "x":
+            return members[0].formula
+        return JointFormula(scalings, members)
 
     def formula_for(self, rows: Rows, runner: Runner) -> Formula:
-        scalings = {role: Scaling.of(rows, role, runner) for role in self.roles}
+        roles = [*self.roles, _ALIGNED] if _ALIGNED in rows else self.roles
+        scalings = {role: Scaling.of(rows, role, runner) for role in roles}
         triangles = Triangles.of(rows, self.regressors, runner) if self.regressors else None
         return self.formula(scalings, triangles)
+
+    def _sets(self) -> list[list[int]]:
+        """The places of the members that are found at once: the functions of sums, the quantiles, or one."""
+        sets: dict[str | int, list[int]] = {}
+        for at, each in enumerate(self.members):
+            kind = "sums" if each.is_of_sums else "quantiles" if each.name in _QUANTILES else at
+            sets.setdefault(kind, []).append(at)
+        return list(sets.values())
 
     def estimator(
         self, sampling: Sampling, describe: Callable[[int], str], together: bool = False
     ) -> Estimator:
         """With `together`, each unit holds both arms, and the statistic is treatment's less control's."""
+        sets = self._sets()
+        if len(sets) <= 1:
+            return self._of_one_kind(sampling, describe, together)
+        sampling = replace(sampling, by_rows=True)
+        kinds = [replace(self, members=tuple(self.members[at] for at in places)) for places in sets]
+        parts = [kind._of_one_kind(sampling, describe, together) for kind in kinds]
+        names.require_distinct(self.term_names)
+        member_of_term = [at for places in sets for at in places for _ in self.members[at]._names]
+        order = np.argsort(member_of_term, kind="stable").tolist()
+        return Joint(sampling, parts, order)
+
+    def _of_one_kind(self, sampling: Sampling, describe: Callable[[int], str], together: bool) -> Estimator:
         is_counted = sampling.design.rows.has_frequencies
         if self.is_of_sums:
             formula = self.formula_for(sampling.design.rows, sampling.runner)
             of_sums = CountedSums if is_counted else SumsEstimator
             return of_sums(sampling, FormulaDifference(formula) if together else formula)
         make: Callable[[Sampling], Estimator]
-        if callable(self.name):
-            function = UserStatistic(self.name, describe, sampling.runner)
+        first = self._each[0]
+        if len(self.members) > 1:
+            make = partial(Quantiles, levels=[each.level for each in self.members])
+        elif callable(first.name):
+            returns = first.returns or Returns(first.name, len(self.roles))
+            function = UserStatistics(returns, describe, sampling.runner)
             make = partial(CustomEstimator, roles=self.roles, statistic=function)
         else:
             of_order = CountedOrder if is_counted else OrderEstimator
-            make = partial(of_order, level=self.level, trims=self.name == "trimmed_mean")
+            make = partial(of_order, level=first.level, trims=first.name == "trimmed_mean")
         return EstimatorDifference(sampling, make) if together else make(sampling)

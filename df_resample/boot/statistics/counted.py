@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core.frequencies import Positions
 from ...kernels.draws import counted_rows
 from ...kernels.jit import Floats, Ints
 from ...kernels.layout import Batch
@@ -16,7 +15,7 @@ from ...kernels.statistics import order_statistics
 from ...kernels.statistics.order_statistics import Sorted
 from ...runtime.costs import NS
 from ...runtime.pieces import Source
-from ..percentiles import midway, ranks
+from ..percentiles import ranks
 from .estimator import Sampling
 from .ordered import OrderEstimator
 from .sums import SumsEstimator
@@ -56,25 +55,14 @@ class CountedSums(SumsEstimator):
 
 
 class CountedOrder(OrderEstimator):
-    @cached_property
-    def _positions(self) -> Positions:
-        """Of the observations, once they are sorted."""
-        rows = self.design.rows
-        return Positions.of(rows.frequency[self._order], rows.offsets)
-
-    def _between(self, units: Ints, lower: Ints, upper: Ints) -> Floats:
-        """Midway between the sorted observations of these ranks."""
-        low, high = (self.sorted[self._positions.rows_at(units, rank)] for rank in (lower, upper))
-        return midway(low, high)[:, None]
-
     def estimate(self) -> Floats:
         rows = self.design.rows
         if self.rule.trims or rows.has_weights:
-            values = self._weighed(resampled=False).values
+            values = self.rows.weighed(resampled=False).values
             return counted_rows.order_estimates(values, self.rule, rows.frequency)[:, : self.width]
         filled = np.flatnonzero(rows.sizes)
         out = np.full((self.design.count, 1), np.nan)
-        out[filled] = self._between(filled, *ranks(self.sampling.unit_sizes[filled], self.level))
+        out[filled, 0] = self.rows.between(filled, *ranks(self.sampling.unit_sizes[filled], self.level))
         return out
 
     def sampled(self, m: int) -> Source:
@@ -82,7 +70,7 @@ class CountedOrder(OrderEstimator):
         if self.is_plain and not self.rule.trims and not sampling.by_rows:
             return self._plain_quantiles()
         observations = _observations(sampling)
-        values = self._in_replicates.values
+        values = self.rows.in_replicates.values
 
         def draw(batch: Batch) -> Floats:
             found = counted_rows.order_replicates(values, self.rule, observations, sampling.cells, batch)
@@ -98,7 +86,7 @@ class CountedOrder(OrderEstimator):
 
         def draw(batch: Batch) -> Floats:
             low, high = counted_rows.drawn_ranks(sampling.unit_sizes, lower, upper, sampling.cells, batch)
-            return self._between(batch.owners, low, high)
+            return self.rows.between(batch.owners, low, high)[:, None]
 
         count = self.design.count
         return Source(draw, np.full(count, NS.direct_quantile_replicate), np.full(count, 4))
@@ -108,8 +96,8 @@ class CountedOrder(OrderEstimator):
         design = self.design
 
         def work() -> Floats:
-            whole = self._weighed(resampled=False).values
-            others = design.rows.frequency[self._order] - 1
+            whole = self.rows.weighed(resampled=False).values
+            others = design.rows.frequency[self.rows.order] - 1
             weights = np.column_stack([whole.weights, whole.weights * others]).ravel()
             values = Sorted(np.repeat(whole.x, 2), weights, np.repeat(whole.slots, 2), 2 * whole.offsets)
             places = 2 * np.argsort(whole.slots)

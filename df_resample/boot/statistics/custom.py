@@ -1,12 +1,13 @@
 """The bootstrap of a statistic that the user wrote."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.callables import UserStatistic
+from ...core.callables import UserStatistics
 from ...kernels.draws import drawn_rows
 from ...kernels.jit import Floats, Ints, readonly
 from ...kernels.layout import Batch, offsets_of, runs_of, sizes_of
@@ -30,10 +31,24 @@ class _Sets(NamedTuple):
 
 
 class CustomEstimator(Estimator):
-    def __init__(self, sampling: Sampling, roles: Sequence[str], statistic: UserStatistic) -> None:
-        super().__init__(sampling)
-        self.columns = [readonly(self.design.rows[role]) for role in roles]
+    def __init__(self, sampling: Sampling, roles: Sequence[str], statistic: UserStatistics) -> None:
+        """The first unit with any rows is estimated here, since only a result shows how many terms there are."""
+        rows = sampling.design.rows
+        self.columns = [readonly(rows[role]) for role in roles]
         self.statistic = statistic
+        self._first_estimate: dict[int, Floats] = {}
+        if rows.sizes.any():
+            unit = int(np.argmax(rows.sizes > 0))
+            arguments = [
+                column[rows.offsets[unit] : rows.offsets[unit + 1]].copy() for column in self.columns
+            ]
+            cost = statistic.costs(rows.sizes[unit] * len(roles))
+            self._first_estimate[unit] = sampling.runner.call(
+                lambda: statistic.first(unit, arguments), float(cost)
+            )
+        else:
+            statistic.returns.try_out(binding=sampling.design.count > 0)
+        super().__init__(sampling, statistic.returns.shape.size)
 
     def _rows_of(self, slots: Ints, ends: Ints) -> tuple[Ints, Ints]:
         """The rows of some resamples, end to end, and their offsets."""
@@ -44,16 +59,21 @@ class CustomEstimator(Estimator):
         return ranges(tops, sizes), offsets_of(sizes)[ends]
 
     def evaluate(self, units: Ints, slots: Ints, ends: Ints) -> Floats:
+        return self._evaluate(units, slots, ends, known={})
+
+    def _evaluate(self, units: Ints, slots: Ints, ends: Ints, known: Mapping[int, Floats]) -> Floats:
+        """The units that are `known` have their values already."""
         rows, row_ends = self._rows_of(slots, ends)
         data = np.concatenate([column[rows] for column in self.columns])
         edges = row_ends[:, None] + len(rows) * np.arange(len(self.columns))  # in `data`, for each column
-        out = np.full(len(units), np.nan)
+        out = np.full((len(units), self.terms), np.nan)
         filled = np.flatnonzero(sizes_of(row_ends))
         if len(filled):
             for of_one_unit in np.split(filled, runs_of(units[filled])[1:-1]):
                 unit = units[of_one_unit[0]]
-                out[of_one_unit] = self.statistic(unit, data, edges[of_one_unit], edges[of_one_unit + 1])
-        return out[:, None]
+                starts, stops = edges[of_one_unit], edges[of_one_unit + 1]
+                out[of_one_unit] = known[unit] if unit in known else self.statistic(unit, data, starts, stops)
+        return out
 
     def _fill_piece(self, unit: int, first: int, out: Floats) -> None:
         """Replicates from number `first` on, as many at a time as fit the buffer."""
@@ -77,17 +97,17 @@ class CustomEstimator(Estimator):
         require_memory(_BYTES_PER_VALUE * draws.max(initial=0), "One resample", "Lower sample_size.")
 
         def draw(batch: Batch) -> Floats:
-            out = np.full(batch.size, np.nan)
+            out = np.full((batch.size, self.terms), np.nan)
             for unit, first, (top, end) in zip(batch.units, batch.first, pairwise(batch.offsets)):
                 if draws[unit] and end > top:
                     self._fill_piece(unit, first, out[top:end])
-            return out[:, None]
+            return out
 
         costs = self.costs(draws) + NS.list_drawn_slot * draws * len(self.columns)
-        return Source(draw, costs, np.ones(len(draws), np.int64))
+        return Source(draw, costs, np.full(len(draws), self.terms))
 
     def estimate(self) -> Floats:
-        return self.of_all_slots(self.evaluate)
+        return self.of_all_slots(partial(self._evaluate, known=self._first_estimate))
 
     def costs(self, draws: Ints) -> Floats:
         rows = draws * self.design.rows.sizes // self.design.slot_counts.clip(1)
@@ -126,4 +146,4 @@ class CustomEstimator(Estimator):
         ]
         each = self.costs(design.slot_counts)
         parts = self.runner.run(work, tasks, [(sets.end - sets.first) * each[sets.unit] for sets in tasks])
-        return np.concatenate([np.empty((0, 1)), *parts]), offsets
+        return np.concatenate([np.empty((0, self.terms)), *parts]), offsets

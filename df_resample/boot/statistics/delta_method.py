@@ -39,11 +39,17 @@ class DeltaMethod:
         for feature, axis in enumerate(np.eye(self.features)):
             size = np.abs(plain[:, feature]) + np.sqrt(self._product_sums(sums, feature, feature))
             step = _STEP * np.where(size > 0, size, 1)
-            slopes.append(function(plain + 1j * np.outer(step, axis)).imag / step)
+            slopes.append(function(plain + 1j * np.outer(step, axis)).imag / step[:, None])
         return slopes
 
-    def variance(self, function: Callable[[Array], Array], sums: Floats, n: Ints) -> Floats:
-        """Of `function` of the features' sums, for each row. `n` counts each row's slots."""
+    def variances(self, function: Callable[[Array], Array], sums: Floats, n: Ints) -> list[Floats]:
+        """Of each column of `function` of the features' sums, for each row. `n` counts each row's slots."""
+        with np.errstate(all="ignore"):
+            by_feature = self._slopes(function, sums)
+        terms = range(by_feature[0].shape[1])
+        return [self._variance([slopes[:, term] for slopes in by_feature], sums, n) for term in terms]
+
+    def _variance(self, slopes: list[Floats], sums: Floats, n: Ints) -> Floats:
         if self.within_strata:
             totals = sums[:, self.width - self.features : self.width]
         else:
@@ -51,7 +57,6 @@ class DeltaMethod:
         spread = np.zeros(len(sums))
         magnitude = np.zeros(len(sums))
         with np.errstate(all="ignore"):
-            slopes = self._slopes(function, sums)
             for at, (a, b) in enumerate(self.products, self.features):
                 times = 1 if a == b else 2  # (a, b) stands for (b, a) too
                 weight = times * slopes[a] * slopes[b]

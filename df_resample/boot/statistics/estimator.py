@@ -38,6 +38,10 @@ class Sampling:
         kinds = np.where(shuns_a_slot, drawn_rows.BOOTKNIFE, 0)
         return Cells(design.bounds, design.offsets, allocation.draws, kinds, design.keys)
 
+    @property
+    def has_bootknife(self) -> bool:
+        return bool((self.cells.kinds == drawn_rows.BOOTKNIFE).any())
+
     def weights(self, resampled: bool) -> Floats | None:
         """Of each row, in a replicate or in the sample itself. None if no design asks for any."""
         design = self.design

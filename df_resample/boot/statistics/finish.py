@@ -32,6 +32,6 @@ class Finish:
         if self.formula.shift.any():
             values[:, :terms] += self.formula.shift[units]
         if self.delta is not None:
-            variance = self.delta.variance(lambda moved: self.change(moved, units)[:, 0], sums, draws)
-            return np.column_stack([values, variance])
+            variances = self.delta.variances(lambda moved: self.change(moved, units), sums, draws)
+            return np.column_stack([values, *variances])
         return values if self.studentized else values[:, :terms]

@@ -32,6 +32,11 @@ class Formula(ABC):
         self.y = scalings.get("y", self.x)
         self.shift = np.zeros((len(self.x.centre), self.terms))  # added last, to keep small changes exact
 
+    @property
+    def column_names(self) -> Sequence[str]:
+        """Of `columns`. Formulas of one sample share those of one name."""
+        return list(self.scalings)
+
     def standard(self, role: str, rows: Rows) -> Floats:
         return self.scalings[role].apply(rows[role], rows.sizes)
 
@@ -91,6 +96,7 @@ class Ratio(Formula):
     """The sum of x over the sum of y. The sum of |y| tells when that is zero but for rounding."""
 
     pairs = ((0, 0), (0, 1), (0, 2), (0, 3))
+    column_names = ("x less a multiple of y", "raw y", "|y|")
 
     def __init__(self, scalings: Mapping[str, Scaling]) -> None:
         super().__init__(scalings)
@@ -110,6 +116,7 @@ class Ratio(Formula):
 
 class WeightedMean(Mean):
     pairs = ((0, 0), (0, 2), (1, 2))
+    column_names = ("x", "raw y")
 
     def columns(self, rows: Rows) -> list[Floats]:
         return [self.standard("x", rows), rows.y]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.frequencies import Positions
 from ...kernels.grouping.sorting import order_within, sorted_within
 from ...kernels.jit import Floats, Ints
 from ...kernels.statistics import order_statistics
@@ -24,44 +25,67 @@ class _Weighed(NamedTuple):
     slot_weights: Floats
 
 
-class OrderEstimator(Estimator):
-    def __init__(self, sampling: Sampling, level: Fraction, trims: bool) -> None:
-        super().__init__(sampling)
-        self.level = level.limit_denominator(MOST_DENOMINATOR)
-        self.rule = Rule(self.level.numerator, self.level.denominator, trims)
-        rows = self.design.rows
+class SortedRows:
+    """Each unit's values in order, which all its order statistics share."""
+
+    def __init__(self, sampling: Sampling) -> None:
+        self._sampling = sampling
+        rows = sampling.design.rows
         self.is_plain = not rows.has_strata and not rows.has_clusters  # any row may stand for any other
         if self.is_plain:
-            self.sorted = self.runner.segments(
+            self.sorted = sampling.runner.segments(
                 lambda ends, _: sorted_within(rows.x, ends), rows.offsets, NS.sort_row
             )
         else:
-            self.sorted = rows.x[self._order]
+            self.sorted = rows.x[self.order]
 
     @cached_property
-    def _order(self) -> Ints:
+    def order(self) -> Ints:
         """The row of each sorted value."""
-        rows = self.design.rows
-        return self.runner.segments(lambda ends, _: order_within(rows.x, ends), rows.offsets, NS.order_row)
+        rows, runner = self._sampling.design.rows, self._sampling.runner
+        return runner.segments(lambda ends, _: order_within(rows.x, ends), rows.offsets, NS.order_row)
 
-    def _weighed(self, resampled: bool) -> _Weighed:
-        design = self.design
-        weights = self.sampling.weights(resampled)
+    def weighed(self, resampled: bool) -> _Weighed:
+        design = self._sampling.design
+        weights = self._sampling.weights(resampled)
         if weights is None:
             weights = np.ones(len(self.sorted))
-        values = Sorted(self.sorted, weights[self._order], design.row_slots[self._order], design.rows.offsets)
+        values = Sorted(self.sorted, weights[self.order], design.row_slots[self.order], design.rows.offsets)
         return _Weighed(values, np.array(design.by_slot(weights)))
 
     @cached_property
-    def _in_replicates(self) -> _Weighed:
-        return self._weighed(resampled=True)
+    def in_replicates(self) -> _Weighed:
+        return self.weighed(resampled=True)
+
+    @cached_property
+    def _positions(self) -> Positions:
+        """Of the observations, once they are sorted."""
+        rows = self._sampling.design.rows
+        return Positions.of(rows.frequency[self.order], rows.offsets)
+
+    def between(self, units: Ints, lower: Ints, upper: Ints) -> Floats:
+        """For rows with frequencies: midway between the sorted observations of these ranks."""
+        low, high = (self.sorted[self._positions.rows_at(units, rank)] for rank in (lower, upper))
+        return midway(low, high)
+
+
+class OrderEstimator(Estimator):
+    def __init__(
+        self, sampling: Sampling, level: Fraction, trims: bool, rows: SortedRows | None = None
+    ) -> None:
+        super().__init__(sampling)
+        self.level = level.limit_denominator(MOST_DENOMINATOR)
+        self.rule = Rule(self.level.numerator, self.level.denominator, trims)
+        self.rows = rows or SortedRows(sampling)
+        self.is_plain = self.rows.is_plain
+        self.sorted = self.rows.sorted
 
     def _of_slots(self, weighed: _Weighed, units: Ints, slots: Ints, ends: Ints) -> Floats:
         found = order_statistics.of_slots(weighed.values, weighed.slot_weights, self.rule, units, slots, ends)
         return found[:, : self.width]
 
     def evaluate(self, units: Ints, slots: Ints, ends: Ints) -> Floats:
-        return self._of_slots(self._in_replicates, units, slots, ends)
+        return self._of_slots(self.rows.in_replicates, units, slots, ends)
 
     def costs(self, draws: Ints) -> Floats:
         return (
@@ -72,25 +96,31 @@ class OrderEstimator(Estimator):
 
     def estimate(self) -> Floats:
         if self.rule.trims or self.design.rows.has_weights:
-            return self.of_all_slots(partial(self._of_slots, self._weighed(resampled=False)))
+            return self.of_all_slots(partial(self._of_slots, self.rows.weighed(resampled=False)))
         rows = self.design.rows
-        padded = np.append(self.sorted, np.nan)  # an empty unit reads the NaN
+        filled = rows.sizes > 0
 
         def value_at(rank: Ints) -> Floats:
-            return padded[np.where(rows.sizes > 0, rows.offsets[:-1] + rank, -1)]
+            found = np.full(len(rank), np.nan)
+            found[filled] = self.sorted[(rows.offsets[:-1] + rank)[filled]]
+            return found
 
         lower, upper = ranks(rows.sizes, self.level)
         return midway(value_at(lower), value_at(upper))[:, None]
 
-    def unlisted(self) -> Source:
-        return order_sampling.in_windows(self.sampling, self._in_replicates.values, self.rule, pooled=False)
+    def unlisted(self) -> Source | None:
+        if self.sampling.has_bootknife:  # beside a callable
+            return None
+        return order_sampling.in_windows(
+            self.sampling, self.rows.in_replicates.values, self.rule, pooled=False
+        )
 
     def sampled(self, m: int) -> Source:
         sampling = self.sampling
         if sampling.by_rows:
             return self.listed()
         if not self.is_plain or self.design.slots is not None:
-            return order_sampling.in_windows(sampling, self._in_replicates.values, self.rule, pooled=True)
+            return order_sampling.in_windows(sampling, self.rows.in_replicates.values, self.rule, pooled=True)
         if self.rule.trims:
             return order_sampling.plain_trimmed_means(sampling, self.sorted, self.rule, m)
         return order_sampling.plain_quantiles(sampling, self.sorted, self.rule)
@@ -103,7 +133,7 @@ class OrderEstimator(Estimator):
                 places = np.arange(len(self.sorted))
                 values = Sorted(self.sorted, np.ones(len(places)), places, design.rows.offsets)
             else:
-                values = self._weighed(resampled=False).values
+                values = self.rows.weighed(resampled=False).values
                 places = np.argsort(values.slots, kind="stable")
             return order_statistics.jackknife(
                 values, design.unit_offsets, places, design.slot_rows, self.rule

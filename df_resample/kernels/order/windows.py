@@ -97,7 +97,7 @@ def arrange(values: Sorted, edges: Ints, cells: Cells, fewest: int) -> Windows:
 
 
 @kernel
-def _count_draws(counts: Array, top: int, size: int, n: int, state: Word, picks: Words) -> Word:
+def count_draws(counts: Array, top: int, size: int, n: int, state: Word, picks: Words) -> Word:
     """Set `counts[top : top + size]` to those of n draws."""
     start, base = np.uint64(top), np.uint64(size)
     for slot in range(start, start + base):
@@ -135,7 +135,7 @@ def sampled(windows: Windows, rule: Rule, cells: Cells, batch: Batch, out: Float
                     through += lower * weights[top, 2]
                     total += (lower + upper) * weights[top, 2]
                 shares[c, 0], shares[c, 1] = lower, upper
-                states[c] = _count_draws(
+                states[c] = count_draws(
                     counts, loose_top - base, loose_end - loose_top, n - lower - upper, state, picks
                 )
                 for slot in range(np.uint64(loose_top), np.uint64(loose_end)):
@@ -153,6 +153,6 @@ def sampled(windows: Windows, rule: Rule, cells: Cells, batch: Batch, out: Float
                 for c in range(cell_count):
                     cell = first_cell + c
                     top, upper_top = cells.offsets[cell], cells.offsets[cell + 1] - pools[cell, 1]
-                    state = _count_draws(counts, top - base, pools[cell, 0], shares[c, 0], states[c], picks)
-                    _count_draws(counts, upper_top - base, pools[cell, 1], shares[c, 1], state, picks)
+                    state = count_draws(counts, top - base, pools[cell, 0], shares[c, 0], states[c], picks)
+                    count_draws(counts, upper_top - base, pools[cell, 1], shares[c, 1], state, picks)
             out[at, 0], out[at, 1] = of_counts(values, low, high, under, counts, rule, total)

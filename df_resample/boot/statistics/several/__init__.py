@@ -1,0 +1,1 @@
+"""Several statistics from one set of resamples."""
