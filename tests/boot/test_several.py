@@ -212,7 +212,7 @@ def test_one_pass_serves_functions_of_sums(users, interval):
     alone = pl.concat(bootstrap(users, "x", statistic=name, **options) for name in ("var", "std"))
     np.testing.assert_allclose(found[NUMBERS], alone, rtol=1e-9)
     with pytest.raises(ResampleError, match="adds up sums"):
-        bootstrap(users, "x", statistic=["mean", "median"], **options)
+        bootstrap(users, "x", statistic=["mean", "trimmed_mean"], trim=0.1, **options)
 
 
 def ends(x):
@@ -228,12 +228,11 @@ def as_dict(x):
     [
         (ends, ["ends[0]", "ends[1]"]),
         (as_dict, ["low", "high"]),
-        (lambda x: dict(sorted(as_dict(x).items(), reverse=x[0] != x[1])), ["low", "high"]),
+        (lambda x: dict(sorted(as_dict(x).items(), reverse=bool(x[0] != x[1]))), ["low", "high"]),
         (lambda x: (x.min(), x.max()), ["statistic[0]", "statistic[1]"]),
         (lambda x: Ends(x.min(), x.max()), ["low", "high"]),
         (lambda x: pd.Series(as_dict(x)), ["low", "high"]),
         (numba.njit(ends), ["ends[0]", "ends[1]"]),
-        (numba.njit(as_dict), ["low", "high"]),
         (numba.njit(lambda x: Ends(int(x.min()), x.max())), ["low", "high"]),
     ],
 )

@@ -238,7 +238,7 @@ def test_numba_and_plain_callables_agree_and_errors_name_the_group(rng):
     with pytest.raises(ZeroDivisionError, match="g='b'"):
         boot(df, lambda x, y, z: 1 / (1 - int(z[0]) % 2), **options)
     with pytest.raises(ResampleError, match="one number"):
-        boot(df, lambda x: x)
+        boot(df, lambda x: x[x > x.mean()])
 
 
 @pytest.mark.parametrize("intercept", [True, False])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.callables import UserStatistics
+from ...core.callables import UserStatistic, UserStatistics
 from ...kernels.draws import drawn_rows
 from ...kernels.jit import Floats, Ints, readonly
 from ...kernels.layout import Batch, offsets_of, runs_of, sizes_of
@@ -31,24 +31,29 @@ class _Sets(NamedTuple):
 
 
 class CustomEstimator(Estimator):
-    def __init__(self, sampling: Sampling, roles: Sequence[str], statistic: UserStatistics) -> None:
-        """The first unit with any rows is estimated here, since only a result shows how many terms there are."""
-        rows = sampling.design.rows
-        self.columns = [readonly(rows[role]) for role in roles]
+    def __init__(self, sampling: Sampling, roles: Sequence[str], statistic: UserStatistic) -> None:
+        self.columns = [readonly(sampling.design.rows[role]) for role in roles]
         self.statistic = statistic
         self._first_estimate: dict[int, Floats] = {}
+        terms = self._count_terms(sampling, statistic) if isinstance(statistic, UserStatistics) else 1
+        super().__init__(sampling, terms)
+
+    def _count_terms(self, sampling: Sampling, statistic: UserStatistics) -> int:
+        """Only a result shows how many there are, so the first unit with any rows is estimated now."""
+        rows = sampling.design.rows
         if rows.sizes.any():
             unit = int(np.argmax(rows.sizes > 0))
             arguments = [
                 column[rows.offsets[unit] : rows.offsets[unit + 1]].copy() for column in self.columns
             ]
-            cost = statistic.costs(rows.sizes[unit] * len(roles))
-            self._first_estimate[unit] = sampling.runner.call(
-                lambda: statistic.first(unit, arguments), float(cost)
-            )
+            cost = float(statistic.costs(rows.sizes[unit] * len(arguments)))
+            self._first_estimate[unit] = sampling.runner.call(lambda: statistic.first(unit, arguments), cost)
         else:
             statistic.returns.try_out(binding=sampling.design.count > 0)
-        super().__init__(sampling, statistic.returns.shape.size)
+        return statistic.returns.shape.size
+
+    def _values(self, unit: int, data: Floats, starts: Ints, stops: Ints) -> Floats:
+        return self.statistic(unit, data, starts, stops).reshape(len(starts), self.terms)
 
     def _rows_of(self, slots: Ints, ends: Ints) -> tuple[Ints, Ints]:
         """The rows of some resamples, end to end, and their offsets."""
@@ -72,7 +77,7 @@ class CustomEstimator(Estimator):
             for of_one_unit in np.split(filled, runs_of(units[filled])[1:-1]):
                 unit = units[of_one_unit[0]]
                 starts, stops = edges[of_one_unit], edges[of_one_unit + 1]
-                out[of_one_unit] = known[unit] if unit in known else self.statistic(unit, data, starts, stops)
+                out[of_one_unit] = known[unit] if unit in known else self._values(unit, data, starts, stops)
         return out
 
     def _fill_piece(self, unit: int, first: int, out: Floats) -> None:
@@ -88,7 +93,7 @@ class CustomEstimator(Estimator):
             data = np.empty((columns, step * draws))  # anew, since the statistic may keep its arguments
             for j, column in enumerate(self.columns):
                 drawn_rows.values_with_replacement(column, cells, batch, data[j])
-            out[at : at + count] = self.statistic(unit, data.ravel(), starts[:count], stops[:count])
+            out[at : at + count] = self._values(unit, data.ravel(), starts[:count], stops[:count])
 
     def unlisted(self) -> Source | None:
         if self.design.slots is not None:
@@ -107,6 +112,8 @@ class CustomEstimator(Estimator):
         return Source(draw, costs, np.full(len(draws), self.terms))
 
     def estimate(self) -> Floats:
+        if not self._first_estimate:
+            return self.of_all_slots(self.evaluate)
         return self.of_all_slots(partial(self._evaluate, known=self._first_estimate))
 
     def costs(self, draws: Ints) -> Floats:
