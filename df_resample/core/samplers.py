@@ -8,7 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..kernels.draws import boot_columns, boot_lanes, boot_sums, common_value, value_counts
+from ..kernels.draws import block_counts, boot_columns, boot_lanes, boot_sums, common_value, value_counts
+from ..kernels.draws.block_counts import BLOCK_ROWS, Counter
+from ..kernels.draws.boot_columns import Columns
 from ..kernels.draws.boot_lanes import MOST_ROWS, MOST_SQUARED
 from ..kernels.draws.boot_sums import (
     DIRECT,
@@ -21,10 +23,11 @@ from ..kernels.draws.boot_sums import (
     THINNED,
     Stretches,
 )
-from ..kernels.draws.tiles import TILE_COLUMNS
+from ..kernels.draws.poisson_counts import POISSON, POISSON_ROWS
 from ..kernels.draws.value_counts import COUNTS, MOST_LEVELS, Levels
-from ..kernels.jit import Array, Flags, Floats, Ints, Words, readonly
+from ..kernels.jit import Array, Floats, Ints, Words, readonly
 from ..kernels.layout import Batch, Cells, offsets_of, sizes_of
+from ..kernels.panels import PANEL, aligned_rows
 from ..kernels.segments import fold, owners
 from ..kernels.subsets import subset_masked, subset_sparse, subset_words
 from ..runtime.costs import NS
@@ -33,10 +36,12 @@ from ..runtime.scheduler import Runner
 
 NO_PRINTS = np.empty(0, np.uint64)
 
+_KINDS = POISSON + 1
 _NO_SAMPLER = -1  # the kind of a cell that a kernel is to pass over
 _CACHE_ROWS = np.array([1 << 12, 1 << 17, 1 << 21])  # the rows that each level of cache holds
 _PROBES = 32  # evenly spaced rows, of which half must be at the centre for a cell to be thinned
 _DENSE = 4  # draws are counted for several columns where they are within this factor of the rows
+_POISSON_RATES = (0.99, 1.1)  # of draws to rows, at which Poisson counts leave few draws to make
 
 
 def cheapest(costs: Floats) -> Ints:
@@ -49,7 +54,7 @@ class _Sampler:
 
     def __init__(self, cells: Cells, costs: dict[int, Floats]) -> None:
         """`costs` has, for each kind of sampler, what a replicate of each cell would cost."""
-        table = np.full((THINNED + 1, len(cells.draws)), np.inf)
+        table = np.full((_KINDS, len(cells.draws)), np.inf)
         for kind, each in costs.items():
             table[kind] = each
         kinds = np.where((sizes_of(cells.offsets) > 0) & (cells.draws > 0), cheapest(table), _NO_SAMPLER)
@@ -65,7 +70,7 @@ class _Sampler:
 
     def _kinds_in(self, batch: Batch) -> set[int]:
         bits = int(np.bitwise_or.reduce(self._kind_bits[batch.units]))
-        return {kind for kind in range(THINNED + 1) if bits >> kind & 1}
+        return {kind for kind in range(_KINDS) if bits >> kind & 1}
 
     def _tabulate(
         self, x: Array, offsets: Ints, to_beat: Floats, level_ns: float, m: Ints | int, runner: Runner
@@ -102,6 +107,14 @@ def _blocked_costs(sizes: Ints, draws: Array, bits: int, draw_ns: float, sharing
     )
 
 
+def _poisson_costs(sizes: Ints, draws: Array, by_blocks: Floats) -> Floats:
+    """Counts take the place of the draws from whole blocks."""
+    least, most = _POISSON_RATES
+    suits = (sizes >= 2 * POISSON_ROWS) & (draws >= least * sizes) & (draws <= most * sizes)
+    spared = (NS.near_draw - NS.poisson_row) * (sizes - sizes % POISSON_ROWS)
+    return np.where(suits, by_blocks - spared, np.inf)
+
+
 class DrawSums(_Sampler):
     """Sums of `x - centre` over draws with replacement.
 
@@ -129,6 +142,8 @@ class DrawSums(_Sampler):
         large = size.max(initial=0) >= LEAST_BLOCK  # otherwise blocks would only be direct draws
         for kind, bits, each in (NEAR_BLOCKS, NEAR_BITS, NS.near_draw), (FAR_BLOCKS, FAR_BITS, NS.far_draw):
             costs[kind] = _blocked_costs(size, n, bits, each, sharing) if large else costs[DIRECT]
+        if not shared_out and size.max(initial=0) >= POISSON_ROWS:
+            costs[POISSON] = _poisson_costs(size, n, costs[NEAR_BLOCKS])
         self._rest = self._all = Stretches(self.x, cells.offsets[:-1], cells.offsets[1:])
         if not by_rows:
             to_beat = np.minimum.reduce(list(costs.values()))
@@ -164,14 +179,15 @@ class DrawSums(_Sampler):
         self._whole_cells = self.cells._replace(kinds=np.where(kinds <= FAR_BLOCKS, kinds, _NO_SAMPLER))
         self._thinned_cells = self.cells._replace(kinds=np.where(kinds == THINNED, kinds, _NO_SAMPLER))
 
-    def hand_over_dense_cells(self) -> Flags:
-        """Stop serving the cells whose draws are worth counting once for several columns, and flag them."""
-        sizes, draws = sizes_of(self.cells.offsets), self.cells.draws
-        dense = (self.cells.kinds == NEAR_BLOCKS) & (sizes <= _DENSE * draws) & (draws <= _DENSE * sizes)
-        self.cells = self.cells._replace(kinds=np.where(dense, _NO_SAMPLER, self.cells.kinds))
+    def hand_over_dense_cells(self) -> Ints:
+        """Stop serving the cells whose draws are worth counting once for several columns. Returns their kinds."""
+        sizes, draws, kinds = sizes_of(self.cells.offsets), self.cells.draws, self.cells.kinds
+        dense = (kinds == NEAR_BLOCKS) & (sizes <= _DENSE * draws) & (draws <= _DENSE * sizes)
+        dense |= kinds == POISSON
+        self.cells = self.cells._replace(kinds=np.where(dense, _NO_SAMPLER, kinds))
         self.costs = self.costs - fold(np.add, np.where(dense, self.cell_costs, 0), self.cells.bounds)
         self._note_kinds()
-        return dense
+        return np.where(dense, kinds, _NO_SAMPLER)
 
     def __call__(self, batch: Batch) -> Floats:
         out, kinds = np.zeros(batch.size), self._kinds_in(batch)
@@ -183,6 +199,9 @@ class DrawSums(_Sampler):
             value_counts.with_replacement(self.levels, self.centres, self.cells, batch, out)
         if THINNED in kinds:
             boot_sums.blocked(self._rest, self.centres, self._thinned_cells, batch, out)
+        if POISSON in kinds:
+            block = aligned_rows(BLOCK_ROWS // PANEL, np.float64).ravel()
+            block_counts.sums(self.x, self.centres, self.cells, batch, Counter.of(batch), block, out)
         return out
 
 
@@ -191,20 +210,22 @@ class ColumnSums:
 
     def __init__(self, columns: Sequence[DrawSums], runner: Runner) -> None:
         self._columns, cells = columns, columns[0].cells
-        served = np.column_stack([column.hand_over_dense_cells() for column in columns])
+        kinds = np.column_stack([column.hand_over_dense_cells() for column in columns])
+        served = kinds != _NO_SAMPLER
         self._counted = np.flatnonzero(served.any(axis=0))
-        self._served, dense = np.ascontiguousarray(served[:, self._counted]), served.any(axis=1)
-        self._cells = cells._replace(kinds=np.where(dense, NEAR_BLOCKS, _NO_SAMPLER))
-        sizes, width = sizes_of(cells.offsets), -(-len(self._counted) // TILE_COLUMNS) * TILE_COLUMNS
-        self._centred = np.zeros((width, cells.offsets[-1]))
-        unit_sizes = sizes_of(cells.offsets[cells.bounds])
-
-        def centre(at: int) -> None:
-            column = columns[self._counted[at]]
-            np.subtract(column.x, np.repeat(column.centres, unit_sizes), out=self._centred[at])
-
-        runner.run(centre, range(len(self._counted)), NS.centre_row * cells.offsets[-1])
-        counting = np.where(dense, NS.counted_draw * cells.draws + NS.counted_value * width * sizes, 0)
+        self._cells = cells._replace(kinds=kinds.max(axis=1))  # a cell's columns are all counted in one way
+        sizes, width = sizes_of(cells.offsets), len(self._counted)
+        values = np.empty((width, cells.offsets[-1]))
+        runner.run(
+            lambda at: np.copyto(values[at], columns[self._counted[at]].x),
+            range(width),
+            NS.centre_row * cells.offsets[-1],
+        )
+        centres = np.array([column.centres for column in columns])[self._counted]
+        self._dense = Columns(readonly(values), centres, np.ascontiguousarray(served[:, self._counted]))
+        draw_ns = np.where(self._cells.kinds == POISSON, NS.poisson_row, NS.counted_draw)
+        row_ns = NS.counted_value * PANEL * -(-width // PANEL)
+        counting = np.where(served.any(axis=1), draw_ns * cells.draws + row_ns * sizes, 0)
         self.costs = fold(np.add, counting, cells.bounds) + sum(column.costs for column in columns)
 
     def __call__(self, batch: Batch) -> Floats:
@@ -212,7 +233,7 @@ class ColumnSums:
         out = np.array([column(batch) for column in self._columns])
         if len(self._counted):
             counted = np.zeros((batch.size, len(self._counted)))
-            boot_columns.sums(self._centred, self._served, self._cells, batch, counted)
+            boot_columns.sums(self._dense, self._cells, batch, counted)
             out[self._counted] += counted.T
         return out
 

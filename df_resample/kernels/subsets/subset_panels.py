@@ -11,8 +11,8 @@ import numpy as np
 
 from ..jit import Array, Ints, Word, Words, inline, loop
 from ..layout import Batch, Cells, cell_key, sizes_of
+from ..panels import PANEL, TABLE_ROWS, add_picked, aligned_rows, find_places
 from ..random.generator import word_at
-from .panel_steps import PANEL, TABLE_ROWS, add_looked_up, tabulate_fours
 from .subset_masked import MASKED, cheapest_rate, clear_marks, draw_block, first_pick_state, pick_rows
 
 SPARE_ROWS = 64  # after the last panel: a table may cover rows past a cell's end, which no mask picks
@@ -28,13 +28,6 @@ class Fields(NamedTuple):
     bits: Ints
     lanes: Ints  # which of a row's integers, counted through its cohort's panels
     shifts: Ints
-
-
-def aligned_rows(count: int) -> Ints:
-    """Zeros, with each row in one cache line."""
-    store = np.zeros((count + 1) * PANEL, np.int64)
-    skip = -store.ctypes.data % 64 // 8
-    return store[skip : skip + count * PANEL].reshape(count, PANEL)
 
 
 @loop
@@ -92,6 +85,7 @@ class _Scratch(NamedTuple):
     totals: Ints  # a row for each panel and replicate
     streams: Words
     masks: Words
+    places: Words
     excess: Ints
     marks: Words
     picks: Words
@@ -102,16 +96,16 @@ def _add_cell(
     panels: Ints, top: int, stride: int, width: int, size: int, n: int, count: int, scratch: _Scratch
 ) -> None:
     """Add the sums of n of the `size` rows from `top` on, in `width` panels that lie `stride` rows apart."""
-    tables, totals, streams, _, excess, marks, picks = scratch
+    tables, totals, streams, _, places, excess, marks, picks = scratch
     masks, rate = scratch.masks[:count], cheapest_rate(size, n)
     for r in range(count):
         excess[r] = -n
     for block in range((size + 63) >> 6):
         draw_block(streams, block, min(size - 64 * block, 64), rate[0], rate[1], masks, excess)
+        find_places(masks, places)
         for panel in range(width):
-            tabulate_fours(panels, top + panel * stride + 64 * block, tables)
-            for r in range(count):
-                add_looked_up(tables, masks[r], totals, panel * count + r)
+            mine = totals[panel * count : (panel + 1) * count]
+            add_picked(panels, top + panel * stride + 64 * block, places, tables, mine)
     for r in range(count):
         state, wrong, sign = first_pick_state(streams[r]), abs(excess[r]), -1 if excess[r] > 0 else 1
         for done in range(0, wrong, len(picks)):
@@ -133,10 +127,11 @@ def sums(
     width = fields.lanes[fields.bounds[batch.units + 1] - 1].max() // PANEL + 1
     rows = (tops[batch.units + 1] - tops[batch.units]).max()
     scratch = _Scratch(
-        tables=aligned_rows(TABLE_ROWS),
-        totals=aligned_rows(width * longest),
+        tables=aligned_rows(TABLE_ROWS, np.int64),
+        totals=aligned_rows(width * longest, np.int64),
         streams=np.empty(longest, np.uint64),
         masks=np.empty(longest, np.uint64),
+        places=np.empty((2, longest), np.uint64),
         excess=np.empty(longest, np.int64),
         marks=np.zeros((rows >> 6) + 1, np.uint64),
         picks=np.empty(_PICKS, np.uint64),

@@ -11,10 +11,10 @@ import numpy as np
 from ...core.samplers import SubsetSums
 from ...kernels.jit import Flags, Floats, Ints, Words
 from ...kernels.layout import Batch, Cells, offsets_of, runs_of, sizes_of
+from ...kernels.panels import PANEL, aligned_rows
 from ...kernels.random.generator import derive
 from ...kernels.segments import fold, owners, positions, ranges
 from ...kernels.subsets import subset_panels
-from ...kernels.subsets.panel_steps import PANEL
 from ...kernels.subsets.subset_masked import MASKED
 from ...kernels.subsets.subset_panels import SPARE_ROWS, Fields
 from ...runtime.costs import NS
@@ -108,7 +108,7 @@ class SharedSubsets(SubsetSums):
         return fields
 
     def _packed(self, fields: Fields, sizes: Ints, tops: Ints) -> Ints:
-        panels = subset_panels.aligned_rows(tops[-1] + SPARE_ROWS)
+        panels = aligned_rows(tops[-1] + SPARE_ROWS, np.int64)
         cohorts, starts, counts = cut(sizes, np.full(len(sizes), _PACKED_ROWS))
         self._runner.run(
             lambda rows: subset_panels.pack(self.x, self.cells, fields, tops, rows, panels),
