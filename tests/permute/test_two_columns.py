@@ -1,6 +1,7 @@
 """`other=`: the tests of a ratio and of survival times."""
 
 from datetime import timedelta
+from itertools import product
 
 import numpy as np
 import polars as pl
@@ -162,3 +163,44 @@ def test_a_copy_of_a_column_costs_a_joint_adjustment_nothing(statistic, adjust):
 def test_refusals(method, statistic, options, message):
     with pytest.raises(rs.ResampleError, match=message):
         run(lives(9), statistic, method_of=method, **options)
+
+
+def tallies(times=1):
+    """Few distinct rows, with many observations of each."""
+    rng = np.random.default_rng(3)
+    df = pl.DataFrame(product((0, 1), (0, 1), range(4), (0, 1)), ["s", "arm", "x", "y"], orient="row")
+    return df.with_columns(n=times * (1 + pl.col("s") * pl.col("arm")) * pl.Series(rng.poisson(60, 32)))
+
+
+@each_statistic
+@pytest.mark.parametrize("layout", [{}, {"strata": "s"}], ids=str)
+@pytest.mark.parametrize("rare", [False, True])
+def test_counts_agree_with_their_rows(statistic, layout, rare):
+    """Where few rows have y = 1, the statistic has large atoms, so a lost tie would show."""
+    df = tallies()
+    if rare:
+        df = df.with_columns(x=pl.col("x") * pl.col("y") + 9 * (1 - pl.col("y")) * (statistic == "logrank"))
+        df = df.with_columns(n=pl.when(y=1).then(pl.col("n") % 2 + pl.col("arm")).otherwise("n"))
+    counted = only(run(df, statistic, frequency="n", **layout))
+    of_rows = only(run(df[np.repeat(np.arange(32), df["n"])], statistic, n_resamples=29_999, **layout))
+    assert counted["estimate"] == pytest.approx(of_rows["estimate"])
+    assert_near([counted[name] for name in P_VALUES], [of_rows[name] for name in P_VALUES], 7500)
+
+
+@each_statistic
+def test_trillions_of_observations_need_no_rows(statistic):
+    few, many = (only(run(tallies(times), statistic, frequency="n", strata="s")) for times in (1, 10**9))
+    growth = 10**9 if statistic == "logrank" else 1
+    assert many["estimate"] == pytest.approx(growth * few["estimate"], rel=1e-3)
+    assert (many["p_both"], many["note"]) == (1e-4, None)
+
+
+def test_counts_get_the_remarks_of_rows():
+    df = lives(4000, share=0.1, follow_up=(1, 9)).with_columns(pl.col("x").round(1))
+    df = df.group_by("arm", "x", "y", maintain_order=True).len("n")
+    with pytest.warns(rs.ResampleWarning, match="censored differently"):
+        run(df.with_columns(pl.col("n") * 10**7), "logrank", frequency="n")
+    with pytest.warns(rs.ResampleWarning, match="adds up to 0"):
+        run(df.with_columns(y="arm"), "ratio", frequency="n")
+    with pytest.warns(rs.ResampleWarning, match="near zero"):
+        run(tallies().with_columns(pl.col("y") - 0.5), "ratio", frequency="n", n_resamples=9)

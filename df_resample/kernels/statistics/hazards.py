@@ -18,20 +18,23 @@ class Lives(NamedTuple):
     """Rows in order of time within each stratum."""
 
     times: Floats
-    events: Array  # 0 or 1
-    marked: Array  # 1 in the arm that is held against the rest
+    events: Array  # 1 if the time ended in an event, and otherwise 0
+    counts: Array  # the observations that a row stands for
+    marked: Array  # those of them in the arm that is held against the rest
+    sizes: Ints  # the observations of each stratum
     ends: Ints  # stratum c owns rows ends[c] to ends[c + 1]
     bounds: Ints  # unit u owns strata bounds[u] to bounds[u + 1]
 
 
 @inline
-def _tied(lives: Lives, start: int, end: int) -> tuple[int, int]:
-    """Where the rows of one time stop, and their events."""
-    stop, events = start, 0
+def _tied(lives: Lives, start: int, end: int) -> tuple[int, int, int]:
+    """Where the rows of one time stop, their observations, and their events."""
+    stop, leaving, events = start, 0, 0
     while stop < end and lives.times[stop] == lives.times[start]:
-        events += lives.events[stop]
+        leaving += lives.counts[stop]
+        events += lives.counts[stop] if lives.events[stop] else 0
         stop += 1
-    return stop, events
+    return stop, leaving, events
 
 
 @inline
@@ -46,15 +49,15 @@ def _common_denominator(lives: Lives, unit: int, most: int) -> int:
     """Of the unit's fractions; 0 if it passes `most`."""
     common = 1
     for c in range(lives.bounds[unit], lives.bounds[unit + 1]):
-        start, end = lives.ends[c], lives.ends[c + 1]
+        start, end, at_risk = lives.ends[c], lives.ends[c + 1], lives.sizes[c]
         while start < end:
-            stop, events = _tied(lives, start, end)
-            denominator = (end - start) // _gcd(end - start, events)
+            stop, leaving, events = _tied(lives, start, end)
+            denominator = at_risk // _gcd(at_risk, events)
             factor = denominator // _gcd(common, denominator)
             if common > most // factor:
                 return 0
             common *= factor
-            start = stop
+            start, at_risk = stop, at_risk - leaving
     return common
 
 
@@ -69,18 +72,18 @@ def scores(lives: Lives, order: Ints, scales: Ints, exact: Array, out: Ints) -> 
         exact[unit] = common > 0
         scale = scales[unit] = common if common else scales[unit]
         for c in range(lives.bounds[unit], lives.bounds[unit + 1]):
-            start, end = lives.ends[c], lives.ends[c + 1]
+            start, end, at_risk = lives.ends[c], lives.ends[c + 1], lives.sizes[c]
             whole, part = 0, 0.5  # the half rounds to the nearest step
             while start < end:
-                stop, events = _tied(lives, start, end)
+                stop, leaving, events = _tied(lives, start, end)
                 if events:
-                    steps = events * scale // (end - start)
-                    part += (events * scale - steps * (end - start)) / (end - start)
+                    steps = events * scale // at_risk
+                    part += (events * scale - steps * at_risk) / at_risk
                     carry = np.int64(part)
                     whole, part = whole + steps + carry, part - carry
                 for i in range(start, stop):
                     out[order[i]] = whole - scale * lives.events[i]
-                start = stop
+                start, at_risk = stop, at_risk - leaving
 
 
 @loop
@@ -92,28 +95,26 @@ def follow_up(lives: Lives, out: Floats) -> None:
     """
     for unit in range(len(out)):
         for c in range(lives.bounds[unit], lives.bounds[unit + 1]):
-            start, end = lives.ends[c], lives.ends[c + 1]
+            start, end, at_risk = lives.ends[c], lives.ends[c + 1], lives.sizes[c]
             marked = 0
             for i in range(start, end):
                 marked += lives.marked[i]
-            size = end - start
-            shuffled = marked / size * (size - marked) / max(size - 1, 1)
+            shuffled = marked / at_risk * (at_risk - marked) / max(at_risk - 1, 1)
             while start < end:
-                stop, events = _tied(lives, start, end)
-                at_risk, censored = end - start, stop - start - events
+                stop, leaving, events = _tied(lives, start, end)
+                censored = leaving - events
                 marked_events = marked_censored = 0
                 for i in range(start, stop):
-                    marked_events += lives.marked[i] & lives.events[i]
-                    marked_censored += lives.marked[i] > lives.events[i]
+                    marked_events += lives.marked[i] if lives.events[i] else 0
+                    marked_censored += 0 if lives.events[i] else lives.marked[i]
                 if events:
                     out[unit, EVENT_VARIANCE] += _variance(events, marked, at_risk)
                     out[unit, SHUFFLED_VARIANCE] += shuffled * events * (at_risk - events) / at_risk
                 marked, at_risk = marked - marked_events, at_risk - events
                 if censored:
-                    out[unit, CENSORED_EXCESS] += marked_censored - censored * marked / at_risk
+                    out[unit, CENSORED_EXCESS] += marked_censored - censored * (marked / at_risk)
                     out[unit, CENSORED_VARIANCE] += _variance(censored, marked, at_risk)
-                marked -= marked_censored
-                start = stop
+                start, marked, at_risk = stop, marked - marked_censored, at_risk - censored
 
 
 @inline

@@ -28,7 +28,7 @@ def _suits_counts(tally: Tally, effort: Effort) -> Flags:
     methods = effort.methods(lambda: exact, len(exact))
     as_if_independent = (methods == DISTINCT) & ~repeats_matter(digits, effort.resamples)
     is_cheaper = observations(tally.needed_rows) >= _ROWS_PER_VARIATE * tally.variates
-    return (((methods == MONTE_CARLO) | as_if_independent) & is_cheaper) | (exact == 1)
+    return (((methods == MONTE_CARLO) | as_if_independent) & is_cheaper & ~tally.needs_rows) | (exact == 1)
 
 
 def _block(tally: Tally, units: Units, name: str, runner: Runner) -> Block:
@@ -38,6 +38,8 @@ def _block(tally: Tally, units: Units, name: str, runner: Runner) -> Block:
         notes.reject(sizes.n_psamp < 2, "Welch's t needs two values in each arm")
     with np.errstate(all="ignore"):  # unusable units divide by zero
         statistic = tally.statistic(name, runner)
+    if statistic.remark is not None:
+        statistic.remark(notes)
     notes.add(notes.usable & tally.left_out, LEFT_OUT)
     notes.caution(notes.usable & statistic.blurred, BLURRED)
     return Block(statistic.null, Facts(units.origins, sizes, statistic.estimate, notes))

@@ -60,6 +60,7 @@ class Tally(ABC):
         self.keys = keys
         self.needed_rows = rows  # to repeat, for the same result
         self.left_out = np.zeros(len(keys), bool)  # the units that lost a stratum
+        self.needs_rows = np.zeros(len(keys), bool)  # the units whose values counts cannot serve
 
     @staticmethod
     @abstractmethod

@@ -19,10 +19,12 @@ from ..statistics import alignment, strata
 from ..statistics.median_and_ks import median_slack
 from ..statistics.statistic import Data, Statistic
 from ..statistics.sums import Scale, divide_products
+from ..statistics.two_columns.logrank import LogRank
 from ..statistics.welch_t import welch_noise
 from ..units import Sizes, arm_sizes
 from . import runs
 from .excess import Counts
+from .ratios import CountedRatios
 from .tally import Replicates, TalliedNull, Tally, merged, sum_error, with_places
 
 
@@ -40,10 +42,14 @@ class TwoArms(Tally):
 
     def __init__(self, rows: Rows, keys: Words) -> None:
         super().__init__(rows, keys)
-        rows = with_places(rows, "x").having(treated=np.where(rows.arm, rows.frequency, 0))
+        roles = [role for role in ("x", "y") if role in rows]
+        rows = with_places(rows, *roles).having(treated=np.where(rows.arm, rows.frequency, 0))
         if rows.has_strata:
             rows = self._with_both_arms(rows)
-        values = merged(rows, "stratum", "x_place") if rows.has_strata else merged(rows, "x_place")
+        places = [f"{role}_place" for role in roles]
+        values = merged(rows, "stratum", *places) if rows.has_strata else merged(rows, *places)
+        if "y" in values:  # denominators that can cancel need exact sums
+            self.needs_rows = fold(np.minimum, values.y, values.offsets) < 0
         self.design, self.size, self.treated = _by_stratum(values, keys)  # its slots are the distinct values
         self.counts = self.design.rows.frequency
         self.offsets = self.design.rows.offsets
@@ -188,6 +194,23 @@ def _kolmogorov_smirnov(arms: TwoArms, data: Data) -> Statistic:
     return Statistic(TalliedNull(arms, found, one_sided=True), found.observed)
 
 
+def _ratio(arms: TwoArms, data: Data) -> Statistic:
+    ratios = CountedRatios.of(data.design, arms.law)
+    found = arms.replicates(ratios.differences, ratios.slack)
+    findings = ratios.findings(arms.size, arms.treated)
+    null = TalliedNull(arms, found, shown=lambda values, units: values * findings.to_strata[units])
+    return Statistic(null, found.observed * findings.to_strata, ratios.blurred(), remark=findings.remark)
+
+
+def _logrank(arms: TwoArms, data: Data) -> Statistic:
+    law = arms.law
+    found = LogRank.of(data, law.observed)
+    grid, scores = found.scores.grid, found.scores.values.astype(float)
+    events_spared = grid.step * law.observed_excess(scores)
+    null = _sum_null(arms, scores, grid.slack(law.terms), Scale(events_spared, grid.step))
+    return Statistic(null, events_spared, grid.coarse, remark=found.remark)
+
+
 _STATISTICS: dict[str, Callable[[TwoArms, Data], Statistic]] = {
     "sum": _sum_of_values,
     "mean": partial(_sum_of_values, as_mean=True),
@@ -198,4 +221,6 @@ _STATISTICS: dict[str, Callable[[TwoArms, Data], Statistic]] = {
     "ansari": partial(_sum_of_ranks, rule=runs.ansari),
     "median": _median_difference,
     "ks": _kolmogorov_smirnov,
+    "ratio": _ratio,
+    "logrank": _logrank,
 }

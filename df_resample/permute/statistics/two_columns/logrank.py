@@ -10,9 +10,9 @@ import numpy as np
 
 from ....core.design import Design
 from ....core.notes import Notes
-from ....kernels.jit import Flags, Floats, Ints, readonly
+from ....kernels.jit import Array, Flags, Floats, Ints, readonly
 from ....kernels.layout import sizes_of
-from ....kernels.segments import totals
+from ....kernels.segments import fold, totals
 from ....kernels.statistics import hazards
 from ....kernels.statistics.decimals import OFF_GRID
 from ....runtime.costs import NS
@@ -35,22 +35,27 @@ class LogRank(NamedTuple):
     follow_up: Floats  # see `hazards.follow_up`
 
     @classmethod
-    def of(cls, data: Data, marked: Flags) -> "LogRank":
-        """The censoring of the `marked` rows is compared with that of the rest."""
-        design = data.design
+    def of(cls, data: Data, marked: Array) -> "LogRank":
+        """The censoring of the `marked` observations is compared with the rest's. Rows may have frequencies."""
+        design, rows = data.design, data.design.rows
         ends = np.array(strata.row_offsets(design))
-        times, is_event = data.comparable(), design.rows.y != 0
+        times, is_event = data.comparable(), rows.y != 0
         order = data.order(times, ends)
-        in_order = times[order], is_event[order].view(np.uint8), marked[order].view(np.uint8)
+        if rows.has_frequencies:
+            counts, sizes = rows.frequency[order], fold(np.add, rows.frequency, ends)
+            events = fold(np.add, rows.frequency * is_event, rows.offsets)
+        else:
+            counts, sizes = np.ones(len(order), np.uint8), sizes_of(ends)
+            events = totals(is_event, rows.offsets)
+        in_order = times[order], is_event[order].view(np.uint8), counts, marked[order].astype(counts.dtype)
 
-        events = totals(is_event, design.rows.offsets)
         scales = ROOM // (2 * events.clip(1))  # the hazards of all rows add up to the events
         exact = np.empty(design.count, bool)
         values = np.empty(len(times), np.int64)
         follow_up = np.zeros((design.count, 4))
 
         def work(a: int, b: int) -> None:
-            lives = hazards.Lives(*in_order, ends, np.array(design.bounds[a : b + 1]))
+            lives = hazards.Lives(*in_order, sizes, ends, np.array(design.bounds[a : b + 1]))
             hazards.scores(lives, order, scales[a:b], exact[a:b], values)
             hazards.follow_up(lives, follow_up[a:b])
 
@@ -61,7 +66,7 @@ class LogRank(NamedTuple):
             places=np.full(design.count, OFF_GRID),
             noise=np.where(exact, 0.0, 1.0),
             cap=SLIVER * scales,
-            coarse=np.zeros(design.count, bool),
+            coarse=~exact & (SLIVER * scales < 1),
         )
         return cls(Scores(readonly(values), grid, rounded=~exact), events, follow_up)
 

@@ -5,11 +5,13 @@ over Y_t Y_c. So a replicate needs two sums. Under strata each row is crossed wi
 whose difference then has the weight Y_t Y_c / Y (Greenland and Robins 1985). With y = 1 that is the test of means.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ....core.design import Design
 from ....core.notes import Notes
-from ....kernels.jit import Flags, Floats
+from ....kernels.jit import Flags, Floats, Ints
 from ....kernels.layout import sizes_of
 from ....kernels.segments import fold, totals
 from ....kernels.statistics import ratios
@@ -28,8 +30,33 @@ _NEAR_ZERO = "an arm's denominator can come near zero, where the ratio is unstab
 _DENOMINATORS = 4  # whose errors part two differences: those of both arms, in both arrangements
 _MOST_ERROR = 1e-8  # the share of a difference that the rounding of denominators is ever allowed to explain
 _SAFE_DEVIATIONS = 4.0  # between 0 and a sum of denominators of both signs
-_NEGLIGIBLE = 1e-3  # of the mean size of a slot's denominator
+NEGLIGIBLE = 1e-3  # of the mean size of a slot's denominator
 _RARE = 1e-3  # a share of the arrangements
+
+
+class Findings(NamedTuple):
+    """What is to be said of each unit."""
+
+    undefined: Flags
+    to_strata: Floats  # the estimate over the observed statistic
+    left_out: Flags
+    near_zero: Flags
+
+    def remark(self, notes: Notes) -> None:
+        notes.reject(self.undefined, _NO_DENOMINATOR)
+        notes.reject(~(np.isfinite(self.to_strata) & (self.to_strata > 0)), _NO_WEIGHT)
+        notes.add(notes.usable & self.left_out, _STRATA_LEFT_OUT)
+        notes.caution(self.near_zero, _NEAR_ZERO)
+
+
+def often_negligible(design: Design, negligible: Ints, slots: Ints, treated: Ints) -> Flags:
+    """The units in which an arm may well get only negligible denominators, from these counts of each cell."""
+    found = np.zeros(design.count, bool)
+    for arm in treated, slots - treated:
+        gone = (arm - 1) / 2  # each draw is taken for the middle one
+        log_chance = np.where(negligible >= arm, arm * np.log((negligible - gone) / (slots - gone)), -np.inf)
+        found |= design.by_unit(log_chance) > np.log(_RARE)
+    return found
 
 
 def _weights(design: Design, denominators: SumNull) -> Floats:
@@ -49,15 +76,9 @@ def _can_near_zero(design: Design, denominators: SumNull, has_both_signs: Flags)
         opposed = np.sign(treated) != np.sign(total - treated)
         found = has_both_signs & (opposed | (nearer < _SAFE_DEVIATIONS * denominators.standard().scales))
 
-    least = (_NEGLIGIBLE * np.abs(total) / design.slot_counts.clip(1)).astype(np.int64)
+    least = (NEGLIGIBLE * np.abs(total) / design.slot_counts.clip(1)).astype(np.int64)
     negligible = totals(np.abs(denominators.scores) <= np.repeat(least, design.slot_counts), design.offsets)
-    slots = sizes_of(design.offsets)
-    for arm in design.cells.draws, slots - design.cells.draws:
-        # The chance that a cell gives the arm nothing else, with each draw taken as the middle one.
-        gone = (arm - 1) / 2
-        log_chance = np.where(negligible >= arm, arm * np.log((negligible - gone) / (slots - gone)), -np.inf)
-        found |= design.by_unit(log_chance) > np.log(_RARE)
-    return found
+    return found | often_negligible(design, negligible, sizes_of(design.offsets), design.cells.draws)
 
 
 def ratio(data: Data) -> Statistic:
@@ -92,12 +113,6 @@ def ratio(data: Data) -> Statistic:
         step=step,
     )
     near_zero = _can_near_zero(design, denominators, has_both_signs)
-
-    def remark(notes: Notes) -> None:
-        notes.reject(smaller <= zeros, _NO_DENOMINATOR)
-        notes.reject(~(np.isfinite(to_strata) & (to_strata > 0)), _NO_WEIGHT)
-        notes.add(notes.usable & terms.left_out, _STRATA_LEFT_OUT)
-        notes.caution(near_zero, _NEAR_ZERO)
-
+    findings = Findings(smaller <= zeros, to_strata, terms.left_out, near_zero)
     blurred = x.grid.blurred | y.grid.blurred | terms.blurred(design)
-    return Statistic(null, observed * step, blurred, remark=remark)
+    return Statistic(null, observed * step, blurred, remark=findings.remark)
