@@ -5,6 +5,8 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from df_resample import paired_test, permutation_test
+
 from .harness import grid, keys, sized
 from .race import Race, run_races, yardstick
 
@@ -12,7 +14,7 @@ _METRICS = [f"metric{at}" for at in range(8)]
 
 
 def _beside_its_test(job, df, m, target, test=None, added=None, **options):
-    test = test or partial(df.resample.permutation_test, options.pop("value", "x"), arm="arm")
+    test = test or partial(permutation_test, df, options.pop("value", "x"), arm="arm")
     plain = partial(test, by=keys(df), n_resamples=m, seed=1, **options)
     ours = partial(plain, **added or {"confidence_level": 0.95})
     return Race(f"{job}, m = {m:,}", ours, df, m, target, yardstick("its test", plain))
@@ -37,7 +39,7 @@ def races():
     yield thrice("interval, 2,000 × 60 prices", small.with_columns(in_cents))
     yield thrice("interval, 100,000 in 20 strata", one.with_columns(s=row // 2 % 20), strata="s")
     yield thrice("interval, 100,000 in 20,000 clusters", one.with_columns(c=row % 20_000), cluster="c")
-    yield thrice("interval, 100,000 pairs", one, test=partial(one.resample.paired_test, "x", "y"))
+    yield thrice("interval, 100,000 pairs", one, test=partial(paired_test, one, "x", "y"))
     yield _beside_its_test("covariate, 100,000", one, 9999, "", added={"covariates": "y"})
     yield _beside_its_test("Hodges-Lehmann, 100,000", one, 1999, "", statistic="wilcoxon")
 

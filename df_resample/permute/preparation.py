@@ -22,12 +22,14 @@ from ..runtime.scheduler import Runner
 from .covariates import Fit, read_covariates
 from .request import TestOptions
 from .scoring.scores import BLURRED
+from .shifts.counted import ArmsApart
 from .shifts.hypotheses import Hypotheses
 from .statistics.custom import Arguments, CustomNull
 from .statistics.statistic import Data, Statistic
 from .statistics.strata import LEFT_OUT
 from .tallied.choice import split
-from .tallied.tally import Tally
+from .tallied.tally import TalliedNull, Tally
+from .tallied.two_arms import TwoArms
 from .units import Block, Facts, Origins, Sizes, Units
 
 _DIFFERENCES_OF_MEANS = ("sum", "mean", "welch_t")  # by their estimates
@@ -90,7 +92,7 @@ class Preparation:
         options = self.options
         if callable(options.statistic) or not self.kind.tally.serves(options.statistic):
             return False
-        if options.changes_values:
+        if options.covariates or (options.is_shifted and self.kind.tally is not TwoArms):
             return False
         permuted_together = options.is_joint and columns > 1
         return not (options.method == "exact" or self.reader.layout.cluster or permuted_together)
@@ -100,8 +102,18 @@ class Preparation:
             yield self._block(units)
             return
         effort = self.options.effort(self.common.n_resamples)
-        for part in split(units, self.kind.tally, str(self.options.statistic), effort, self.runner):
-            yield part if isinstance(part, Block) else self._block(part)
+        tally = ArmsApart if self.options.is_shifted else self.kind.tally
+        for part in split(units, tally, str(self.options.statistic), effort, self.runner):
+            yield self._shifted(part) if isinstance(part, Block) else self._block(part)
+
+    def _shifted(self, block: Block) -> Block:
+        """A block of counts, with its test moved to the null shift."""
+        options, null = self.options, block.null
+        if not (isinstance(null, TalliedNull) and isinstance(null._tally, ArmsApart)):
+            return block
+        hypotheses = null._tally.hypotheses(str(options.statistic), options.null_shift, self.runner)
+        facts = block.facts._replace(estimate=hypotheses.asked.estimate)
+        return Block(hypotheses.asked.null, facts, hypotheses=hypotheses)
 
     def _block(self, units: Units) -> Block:
         rows = units.rows

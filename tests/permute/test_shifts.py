@@ -172,6 +172,35 @@ def test_each_pair_of_compare_turns_at_its_limits():
     assert_turns_at_limits(lambda **more: compare(df, "x", **shared, **more))
 
 
+@degenerate
+@pytest.mark.parametrize("statistic", ["sum", "wilcoxon"])
+@pytest.mark.parametrize("layout", [{}, {"strata": "s"}])
+def test_counts_too_many_to_repeat(statistic, layout):
+    df = trial(200, digits=0).with_columns(pl.col("n") * 10**9)
+    shared = {"arm": "arm", "frequency": "n", "statistic": statistic, "n_resamples": 199, "seed": 1, **layout}
+    assert_turns_at_limits(lambda **more: permutation_test(df, "x", **shared, **more))
+
+
+def test_a_difference_of_large_rates_is_walds():
+    df = two_arms([1, 0], [1, 0]).with_columns(n=pl.Series([31, 969, 30, 970]) * 10**7)
+    margin = 1.96 * np.sqrt((0.031 * 0.969 + 0.03 * 0.97) / 1e10)
+    found = permutation_test(df, "x", arm="arm", frequency="n", confidence_level=0.95, seed=1)
+    assert limits(found) == pytest.approx((0.001, 0.001 - margin, 0.001 + margin), abs=0.05 * margin)
+
+
+@pytest.mark.parametrize("statistic", ["welch_t", "savage", "median", "ks"])
+def test_other_statistics_of_shifted_counts(statistic):
+    df = two_arms([0.3, 0.4, 0.5], [0.2, 0.3, 0.4]).with_columns(n=pl.Series([500, 40, 500, 530, 30, 490]))
+    moved = df.with_columns((pl.col("x") - 0.1 * pl.col("arm")).round(1))
+    shared = {"arm": "arm", "frequency": "n", "statistic": statistic, "seed": 1, "details": True}
+    found, expected = (
+        permutation_test(df, "x", null_shift=0.1, **shared),
+        permutation_test(moved, "x", **shared),
+    )
+    assert found["estimate"][0] == pytest.approx(expected["estimate"][0])
+    assert found["p_right"][0] == pytest.approx(expected["p_right"][0], abs=0.03)
+
+
 def test_an_exact_sum_too_long_to_tour():
     df = trial(26, digits=1).with_columns(arm=pl.int_range(26) % 2)
     assert_turns_at_limits(lambda **more: permutation_test(df, "x", arm="arm", method="exact", **more))

@@ -162,6 +162,9 @@ def by_crossings(
             return count_tails(sums.ravel(), null.cuts, batch), _limits(lines, chosen, sums, slopes, needed)
 
         costs = NS.sort_row + sum(each.row_costs(toured) for each in lines.procedures)
+        if not toured:  # columns that share their masks are drawn together, now
+            for each in lines.procedures:
+                costs -= each.source.costs - each.source.expect(each.independent_units, 0, count)
         for chosen, (counted, found) in _in_tasks(work, some, count, np.asarray(costs), runner):
             tails.record(chosen, counted)
             limits[chosen] = found

@@ -123,9 +123,11 @@ class _Tests:
         self._salt = derive(places, places)
         self._seen: list[tuple[Words, Floats]] = []
 
-    def _prints(self, null: Null) -> Words:
+    def _prints(self, null: Null) -> Words | None:
+        """None for a test of counts, which is quick anyway."""
         part = null.parts[0] if isinstance(null, SumsNull) else null
-        assert isinstance(part, SumNull)
+        if not isinstance(part, SumNull):
+            return None
         return fold(np.add, derive(self._salt, part.scores.view(np.uint64)), part.design.unit_offsets)
 
     def p_values(self, shifts: Floats, units: Ints) -> Array:
@@ -140,7 +142,8 @@ class _Tests:
             asked = self._procedure
             tails = Procedure(null, new, asked.effort, asked.describe, asked.runner).count()
             p[new] = tails.p_values("double", asked.effort.plus_one, one_sided=False)[new]
-            self._seen.append((prints, p))
+            if prints is not None:
+                self._seen.append((prints, p))
         return p[units]
 
 
