@@ -39,6 +39,11 @@ def _in_clusters(rng, size, shift):
     return {"x": (rng.normal(size=size) + shift)[user] + rng.normal(size=len(user)), "user": user}
 
 
+def _with_covariate(rng, size, shift):
+    before = rng.lognormal(size=size)
+    return {"x": before + rng.normal(size=size) + shift, "before": before}
+
+
 CASES = [
     ("normal", _normal, 20, 0.7, {}),
     ("normal", _normal, 1000, 0.1, {}),
@@ -48,6 +53,8 @@ CASES = [
     ("90% zeros", _mostly_zero, 1000, 0.04, {}),
     ("a rate of 10%", _rate, 200, 0.08, {}),
     ("a rate of 10%", _rate, 2000, -0.02, {}),
+    ("a covariate", _with_covariate, 40, 0.5, {"covariates": "before"}),
+    ("a covariate", _with_covariate, 1000, 0.1, {"covariates": "before"}),
     ("4 strata", _in_strata, 40, 0.5, {"strata": "stratum"}),
     ("clusters of about 3", _in_clusters, 40, 0.6, {"cluster": "user"}),
     ("clusters of about 3", _in_clusters, 1000, 0.12, {"cluster": "user"}),

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable
+from datetime import timedelta
+from decimal import Decimal
 from numbers import Real
 from typing import Any, Literal, TypeVar
 
@@ -16,7 +18,7 @@ from ..inputs.hints import Column, Columns
 from ..inputs.resolve import any_form
 from ..permute.designs import PermutationTest
 from ..permute.power.job import Power
-from ..permute.request import Alternative, Named, TestOptions
+from ..permute.request import Alternative, Named, Shift, TestOptions
 from ..runtime.limits import MOST_RESAMPLES
 
 T = TypeVar("T")
@@ -31,7 +33,7 @@ def power(
     df: FrameT,
     value: Columns = None,
     *,
-    shift: float | Iterable[float],
+    shift: Shift | Iterable[Shift],
     n_per_arm: int | Iterable[int],
     by: Columns = None,
     statistic: Named | Callable[..., Any] = "sum",
@@ -40,6 +42,7 @@ def power(
     n_studies: int = 1000,
     strata: Columns = None,
     cluster: Columns = None,
+    covariates: Columns = None,
     frequency: Column = None,
     order_by: Columns = None,
     n_resamples: int = 9999,
@@ -68,6 +71,7 @@ def power(
         n_studies: How many studies to draw for each row of the result.
         strata: Columns of blocks. Each gets its share of both arms, and the test is stratified.
         cluster: Columns that name clusters of rows, such as users. They are drawn and assigned whole.
+        covariates: Columns measured before the value. Each study adjusts for them, as `permutation_test` does.
         n_resamples: The most that a study's test draws. It stops once its side of `alpha` is settled.
         method: "auto" takes the p-values of large studies from the normal limit of the permutation law, where
             that is closer than resampling would come. "monte_carlo" resamples every study.
@@ -104,6 +108,7 @@ def power(
         alpha=level,
         alternative=alternative,
         max_resamples=None,
+        covariates=options.names(df, "covariates", covariates),
     )
     _require_enough_resamples(common.n_resamples, level, test)
     job = Power(
@@ -129,7 +134,10 @@ def _require_enough_resamples(n_resamples: int, alpha: float, test: TestOptions)
 
 
 def _finite(argument: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
+    """A duration is in seconds, as its column is."""
+    if isinstance(value, timedelta | np.timedelta64):
+        value = value / np.timedelta64(1, "s")
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         raise ResampleTypeError(f"{argument} must be a number or a list of numbers, not {value!r}.")
     if not math.isfinite(value):
         raise ResampleValueError(f"{argument} must be finite, not {value}.")
@@ -139,7 +147,7 @@ def _finite(argument: str, value: Any) -> float:
 def _grid(argument: str, given: Any, checked: Callable[[str, Any], T]) -> tuple[T, ...]:
     """One value or several, each once, in the order given."""
     if isinstance(given, np.ndarray):
-        given = given.tolist()
+        given = list(np.atleast_1d(given))
     is_list = isinstance(given, Iterable) and not isinstance(given, str | bytes)
     values = tuple(dict.fromkeys(checked(argument, each) for each in (given if is_list else [given])))
     if not values:

@@ -1,4 +1,5 @@
 import math
+from datetime import timedelta
 
 import dask.dataframe as dd
 import numpy as np
@@ -16,6 +17,7 @@ from df_resample.permute.power.large import SumLimit, WilcoxonLimit
 from df_resample.permute.power.pilot import Pilot, Plan, shifted
 from df_resample.permute.power.tested import with_effect, written_out
 from df_resample.permute.request import TestOptions as Options
+from df_resample.runtime.scheduler import Runner
 
 NORMAL = pl.DataFrame({"x": stats.norm.ppf((np.arange(4000) + 0.5) / 4000)})
 
@@ -78,6 +80,30 @@ def test_strata_take_out_their_levels_and_a_cluster_counts_once():
         assert_near(result, stats.nct.sf(stats.t.isf(0.025, 2 * n - 3), 2 * n - 3, 2))
 
 
+@pytest.mark.parametrize("n", [60, 1500])
+def test_a_covariate_leaves_the_spread_of_the_residuals(n):
+    before = np.random.default_rng(1).normal(size=4000)
+    df = NORMAL.with_columns(pl.col("x") + 3 * before, before=before)
+    result = power(df, "x", covariates="before", shift=[0, 2 / math.sqrt(n / 2)], n_per_arm=n, seed=1)
+    assert_near(result, [0.05, stats.nct.sf(stats.t.isf(0.025, 2 * n - 3), 2 * n - 3, 2)])
+
+
+def test_a_rate_gains_from_a_covariate():
+    df = NORMAL.select(
+        b=pl.col("x") > 0, sign=pl.when(pl.col("x") > 0.1).then(pl.lit("+")).otherwise(pl.lit("-"))
+    )
+    asked = {"shift": [0, 0.1], "n_per_arm": 100, "n_studies": 300, "seed": 1}
+    plain, adjusted = (power(df, "b", covariates=each, **asked)["power"] for each in (None, "sign"))
+    assert adjusted[0] < 0.09 and plain[1] < 0.35 and adjusted[1] > 0.5
+
+
+def test_a_duration_is_shifted_in_seconds():
+    df = NORMAL.with_columns(wait=pl.duration(milliseconds=(1000 * pl.col("x")).round()))
+    result = power(df, "wait", shift=timedelta(milliseconds=500), n_per_arm=64, seed=1)
+    assert result["shift"][0] == 0.5
+    assert_near(result, 0.8)
+
+
 def some_studies(columns, n, count):
     size = len(columns["x"])
     pilot = Pilot.of(Rows(np.array([0, size]), {}).having(**columns), np.array([5], np.uint64))
@@ -103,7 +129,7 @@ def test_draws_follow_the_frequencies(counts, n):
 def test_the_moments_are_those_of_the_studies_written_out(limit, n):
     plan, studies = some_studies({"x": np.random.default_rng(0).integers(20, size=99) / 10}, n, 3)
     shifts = np.array([0, 0.2, -0.05])
-    found = limit(plan.pilot, shifts, Options("sum", "auto", "reflect", True, alpha=0.05)).moments(
+    found = limit(plan.pilot, shifts, Options("sum", "auto", "reflect", True, alpha=0.05), Runner()).moments(
         plan, studies
     )
     for at, shift in enumerate(shifts):
@@ -209,6 +235,7 @@ def test_an_impossible_rate_and_an_empty_group_give_null_rows():
         ({"n_per_arm": 2.5}, "integer"),
         ({"n_per_arm": 0}, "at least 1"),
         ({"alpha": 1e-5}, "can reach"),
+        ({"covariates": "x"}, "cannot be a covariate"),
         ({"alpha": None}, "between 0 and 1"),
         ({"statistic": "ratio"}, "two columns"),
         ({"statistic": "ks", "alternative": "left"}, "no left tail"),

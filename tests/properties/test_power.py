@@ -16,12 +16,17 @@ def test_a_row_stands_alone(seed):
     user = rng.integers(150, size=size)
     counted = pl.DataFrame(
         {"g": user % 2, "s": user % 3, "user": user, "x": values, "n": rng.integers(4, size=size)}
-    ).with_columns(pl.when(pl.int_range(size) % 17 > 0).then(pl.col("x")), y=rng.normal(size=size))
+    ).with_columns(
+        pl.when(pl.int_range(size) % 17 > 0).then(pl.col("x")),
+        y=rng.normal(size=size),
+        z=user % 7 + rng.random(size),
+    )
     asked = {
         "by": "g",
         "statistic": str(rng.choice(["sum", "sum", "wilcoxon", "wilcoxon", "median", "ks"])),
         "strata": "s" if rng.random() < 0.4 else None,
         "cluster": "user" if rng.random() < 0.3 else None,
+        "covariates": "z" if seed % 4 == 0 else None,
         "n_studies": 12,
         "n_resamples": 99,
         "alpha": 0.4,

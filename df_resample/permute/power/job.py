@@ -21,6 +21,7 @@ from ...runtime.costs import NS
 from ...runtime.limits import require_memory, require_time
 from ...runtime.pieces import cut
 from ...runtime.scheduler import BUFFER, LONGEST_NS, Runner, task_edges
+from ..covariates import read_covariates
 from ..designs import PermutationTest
 from ..preparation import Preparation
 from ..request import TestOptions
@@ -79,8 +80,12 @@ class Power(ValuesJob):
     resamples_all: bool  # even the studies that the normal limit would serve
 
     @property
+    def test(self) -> PermutationTest:
+        return PermutationTest(self.common, self.columns, self.layout, self.options)
+
+    @property
     def inputs(self) -> tuple[Name, ...]:
-        return (*self.values, *self.layout.columns)
+        return self.test.inputs
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -96,8 +101,9 @@ class Power(ValuesJob):
         notes = remark(plans, shifts, self.options)
 
         shape = (len(group), len(plans), len(shifts))
-        test = PermutationTest(self.common, self.columns, self.layout, self.options)
-        tester = Tester(Preparation(test, self.common, self.options, reader, groups, runner), shifts, group)
+        tester = Tester(
+            Preparation(self.test, self.common, self.options, reader, groups, runner), shifts, group
+        )
         rejections, is_normal = self._simulate(plans, tester, notes.usable.reshape(shape), runner)
 
         unit, size, shift = np.indices(shape).reshape(3, -1)
@@ -120,12 +126,15 @@ class Power(ValuesJob):
     def _read(self, reader: Reader, group: Ints, column: Ints, runner: Runner) -> tuple[Pilot, Ints]:
         """A unit for each group and value column, and the rows that it misses."""
         groups = reader.groups
-        sample_of = reader.sample if self.layout.cluster else reader.tallied
+        sample_of = reader.sample if self.layout.cluster or self.options.covariates else reader.tallied
+        covariates = read_covariates(groups, self.options.covariates, runner)
         values = (read_values(groups, name, "x", runner, as_typed=True) for name in self.values)
-        samples = [sample_of(value) for value in values]
+        samples = [sample_of(value, *covariates) for value in values]
         stacked = Rows.stack([sample.rows for sample in samples])
         place = column * groups.count + group
-        rows = Rows(stacked.offsets, {role: stacked[role] for role in stacked.columns if role != "x_exact"})
+        rows = Rows(
+            stacked.offsets, {role: stacked[role] for role in stacked.columns if not role.endswith("_exact")}
+        )
         if len(samples) > 1:
             rows = rows.units(place)
 
@@ -140,7 +149,9 @@ class Power(ValuesJob):
         self, plans: list[Plan], tester: Tester, usable: Flags, runner: Runner
     ) -> tuple[Ints, Flags]:
         """The rejections of each unit, size and shift; and the units and sizes left to the normal limit."""
-        limit = None if self.resamples_all else normal_limit(plans[0].pilot, tester.shifts, self.options)
+        limit = (
+            None if self.resamples_all else normal_limit(plans[0].pilot, tester.shifts, self.options, runner)
+        )
         is_normal = np.zeros(usable.shape[:2], bool)
         routes: list[tuple[int, Route]] = []
         for size, plan in enumerate(plans):

@@ -18,6 +18,8 @@ from ...kernels.jit import Array, Flags, Floats, Ints
 from ...kernels.layout import sizes_of
 from ...kernels.segments import fold, owners
 from ...runtime.costs import NS
+from ...runtime.scheduler import Runner
+from ..covariates import Fit
 from ..request import TestOptions
 from ..statistics.strata import several
 from .pilot import Pilot, Plan, Studies, shifted
@@ -36,10 +38,11 @@ class Moments(NamedTuple):
 
 
 class NormalLimit(ABC):
-    def __init__(self, pilot: Pilot, shifts: Floats, options: TestOptions) -> None:
+    def __init__(self, pilot: Pilot, shifts: Floats, options: TestOptions, runner: Runner) -> None:
         assert options.alpha is not None
         self.pilot = pilot
         self.shifts = shifts
+        self.runner = runner
         self.alternative = options.alternative
         self.critical = -NormalDist().inv_cdf(options.alpha / (2 if self.alternative == "both" else 1))
 
@@ -65,7 +68,7 @@ class NormalLimit(ABC):
     @cached_property
     def _counts_ones(self) -> Flags:
         """The units whose sums are known to move in steps of 1, which a correction for continuity allows for."""
-        return self.pilot.is_binary & (not self.pilot.has_clusters)
+        return self.pilot.is_binary & self.pilot.slots_are_values
 
     @cached_property
     def _variance(self) -> Floats:
@@ -84,7 +87,7 @@ class NormalLimit(ABC):
         """The mean gap between neighbouring scores of a stratum, weighted by the rarer of the two."""
         design = self.pilot.design
         slots = Rows(design.offsets, {"x": self.scores, "frequency": self.pilot.counts})
-        if self.pilot.has_clusters:
+        if not self.pilot.slots_are_values:
             slots = slots.sorted_by(slots.x)
         gaps = np.diff(slots.x, append=0)
         has_next = np.diff(owners(design.offsets), append=-1) == 0
@@ -103,6 +106,8 @@ class NormalLimit(ABC):
             error_of_shape = kurtosis / 12 * abs(z**3 - 3 * z)  # Cornish and Fisher (1938)
             error_of_steps = self._step / 2 / np.sqrt(self._variance * n / 2)
         is_fine = np.where(self._counts_ones, kurtosis <= _MOST_BINARY_KURTOSIS, error_of_steps <= _TOLERANCE)
+        error_of_fit = abs(z) * self.pilot.terms / (4 * n)  # the degrees of freedom that a study's fit takes
+        is_fine &= error_of_fit <= _TOLERANCE
         return self.served & is_fine & (kurtosis <= _MOST_KURTOSIS) & (error_of_shape <= _TOLERANCE)
 
     def moments(self, plan: Plan, studies: Studies) -> Moments:
@@ -130,7 +135,11 @@ class SumLimit(NormalLimit):
 
     @cached_property
     def _totals(self) -> Floats:
-        return self.pilot.design.by_slot(self.pilot.design.rows.x)
+        """With covariates, of residuals: a large study's fit is that of its population."""
+        design = self.pilot.design
+        if self.pilot.has_covariates:
+            design, _ = Fit(design, self.runner).residuals(design)
+        return design.by_slot(design.rows.x)
 
     @cached_property
     def scores(self) -> Floats:
@@ -138,7 +147,8 @@ class SumLimit(NormalLimit):
 
     @property
     def served(self) -> Flags:
-        return self.pilot.sizes > 0
+        """Residuals of zeros and ones cannot be flipped."""
+        return ~(self.pilot.is_binary & self.pilot.has_covariates)
 
     @cached_property
     def _table(self) -> Floats:
@@ -185,10 +195,10 @@ class WilcoxonLimit(NormalLimit):
         rank_moments(self.pilot.urn, plan.draws, *studies, self._places, room, tallies, *out)
 
 
-def normal_limit(pilot: Pilot, shifts: Floats, options: TestOptions) -> NormalLimit | None:
+def normal_limit(pilot: Pilot, shifts: Floats, options: TestOptions, runner: Runner) -> NormalLimit | None:
     """That of the statistic, if it has one here."""
     if options.statistic in ("sum", "mean", "welch_t"):
-        return SumLimit(pilot, shifts, options)
-    if options.statistic == "wilcoxon" and not pilot.has_clusters:
-        return WilcoxonLimit(pilot, shifts, options)
+        return SumLimit(pilot, shifts, options, runner)
+    if options.statistic == "wilcoxon" and pilot.slots_are_values:
+        return WilcoxonLimit(pilot, shifts, options, runner)
     return None

@@ -32,6 +32,13 @@ def shifted(x: Floats, shift: float) -> Floats:
     return np.where(np.abs(decimal - total) <= _ROUNDING * size, decimal, total)
 
 
+def covariate_roles(rows: Rows) -> list[str]:
+    """In the order in which they were named."""
+    return sorted(
+        (role for role in rows.columns if role.startswith("covariate")), key=lambda role: (len(role), role)
+    )
+
+
 def distinct_values(rows: Rows) -> Rows:
     """Each stratum's values in ascending order, each once, with its frequency."""
     if not rows.has_frequencies:
@@ -41,7 +48,7 @@ def distinct_values(rows: Rows) -> Rows:
 
 @dataclass(frozen=True)
 class Pilot:
-    """A slot is a cluster, or else a distinct value of a stratum. The order of the rows leaves no trace."""
+    """A slot is a cluster, a row with covariates, or a distinct value of a stratum. The rows' order leaves no trace."""
 
     design: Design
     values: Rows  # the distinct ones, whatever their clusters
@@ -49,17 +56,35 @@ class Pilot:
 
     @classmethod
     def of(cls, rows: Rows, keys: Words) -> Self:
-        """Rows with clusters must have no frequencies."""
+        """Rows with clusters or covariates must have no frequencies."""
         values = distinct_values(rows)
-        if not rows.has_clusters:
+        covariates = [rows[role] for role in covariate_roles(rows)]
+        if not rows.has_clusters and not covariates:
             design = Design.of(values, keys)
             return cls(design, values, np.array(design.rows.frequency))
-        design = Design.of(rows.sorted_by(rows.x), keys)
+        design = Design.of(rows.sorted_by(rows.x, *covariates), keys)
         return cls(design, values, np.ones(len(design.labels), np.int64))
 
     @property
     def has_clusters(self) -> bool:
         return self.design.rows.has_clusters
+
+    @property
+    def has_covariates(self) -> bool:
+        return bool(covariate_roles(self.design.rows))
+
+    @property
+    def slots_are_values(self) -> bool:
+        return not self.has_clusters and not self.has_covariates
+
+    @cached_property
+    def terms(self) -> Ints:
+        """The covariates that vary in each unit."""
+        rows = self.design.rows
+        terms = np.zeros(self.design.count, np.int64)
+        for role in covariate_roles(rows):
+            terms += fold(np.minimum, rows[role], rows.offsets) < fold(np.maximum, rows[role], rows.offsets)
+        return terms
 
     @cached_property
     def cell_sizes(self) -> Ints:

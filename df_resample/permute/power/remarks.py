@@ -76,13 +76,17 @@ def remark(plans: list[Plan], shifts: Floats, options: TestOptions) -> Notes:
     )
     rarer = np.minimum(pilot.rates, 1 - pilot.rates) * pilot.observations
     notes.caution(
-        of_units((pilot.sizes - strata < _FEWEST) | (np.rint(rarer) < _FEWEST_EVENTS)),
+        of_units((pilot.sizes - strata - pilot.terms < _FEWEST) | (np.rint(rarer) < _FEWEST_EVENTS)),
         "the sample is treated as the population, but is too small to show its spread, so the power may be "
         "much further off than mc_se",
     )
     notes.caution(
         of_units((strata > 1) & (strata > _MOST_LOST * pilot.sizes)),
         "the sample's strata are so small that they understate the spread within them, which overstates the power",
+    )
+    notes.caution(
+        of_units(pilot.terms > _MOST_LOST * pilot.sizes),
+        "the sample has so many covariates for its size that they fit it too well, which overstates the power",
     )
     undrawn = [design.by_unit(np.where(plan.draws == 0, pilot.cell_sizes, 0)) for plan in plans]
     notes.caution(

@@ -19,6 +19,7 @@ from ..units import Origins, Units
 from .pilot import Plan, Studies, shifted
 
 _TAILS = ("left", "right", "both")  # as in `Tails.p_values`
+_OF_THE_PILOT = ("cluster", "frequency")  # a study has its own
 _TEST_STREAM = 3  # of a study, after those that draw it
 _ROWS_PER_COUNT = 64  # with fewer observations for each of an arm's values, a test would repeat them anyway
 _MOST_ALWAYS_REPEATED = 500  # in an arm
@@ -40,7 +41,7 @@ def written_out(plan: Plan, studies: Studies) -> Rows:
     if not drawn.times.all():
         slots = slots.where(drawn.times > 0)
     rows = _rows_of_clusters(repeated(slots), design.slot_rows) if pilot.has_clusters else slots
-    taken = {role: design.rows[role][rows.row] for role in ("x", "stratum") if role in design.rows}
+    taken = {role: design.rows[role][rows.row] for role in design.rows.columns if role not in _OF_THE_PILOT}
     return Rows(rows.offsets, {role: rows[role] for role in rows.columns if role != "row"}).having(**taken)
 
 
@@ -86,7 +87,7 @@ class Tester:
     def by_counts(self, plan: Plan) -> Flags:
         """The units whose studies keep their frequencies."""
         pilot, statistic = plan.pilot, self.preparation.options.statistic
-        if callable(statistic) or pilot.has_clusters or plan.n_per_arm <= _MOST_ALWAYS_REPEATED:
+        if callable(statistic) or not pilot.slots_are_values or plan.n_per_arm <= _MOST_ALWAYS_REPEATED:
             return np.zeros(pilot.design.count, bool)
         return plan.n_per_arm >= _ROWS_PER_COUNT * pilot.design.slot_counts
 
