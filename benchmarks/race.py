@@ -49,10 +49,14 @@ Way = Callable[[pl.DataFrame, int | None], Interval | float | SelfTimed]
 
 
 class Part(NamedTuple):
-    """A slow peer is timed on one in so many of the groups, and of the resamples."""
+    """A slow peer is timed on one in so many of the groups, of the resamples, and of the columns after the first."""
 
     groups: int = 1
     resamples: int = 1
+    columns: int = 1
+
+    def of(self, df: pl.DataFrame) -> pl.DataFrame:
+        return _first_groups(df, self.groups)[:, : 1 + (df.width - 1) // self.columns]
 
 
 WHOLE = Part()
@@ -72,8 +76,9 @@ class Peer:
         return self.name + ("" if self.part == WHOLE else "*")
 
     def seconds(self, df: pl.DataFrame, m: int | None) -> float:
-        some = _first_groups(df, self.part.groups)
-        return min(self._seconds_of(way, some, m) for way in self.ways) * len(df) / len(some)
+        some = self.part.of(df)
+        scale = len(df) / len(some) * self.part.columns
+        return scale * min(self._seconds_of(way, some, m) for way in self.ways)
 
     def _seconds_of(self, way: Way, df: pl.DataFrame, m: int | None) -> float:
         def timed(count: int | None, most: int) -> float:
@@ -127,7 +132,7 @@ class Race:
         ours = self.ours().row(0, named=True)
         for peer in self.peers:
             for way in () if peer.is_ours else peer.ways:
-                answer = way(_first_groups(self.df, peer.part.groups), self.m)
+                answer = way(peer.part.of(self.df), self.m)
                 if difference := _disagreement(ours, answer, self.m):
                     fault(f"{self.job}: {peer.name} disagrees: {difference}")
 
@@ -156,7 +161,8 @@ def _disagreement(ours: dict, answer: Interval | float | SelfTimed, m: int | Non
     if isinstance(answer, Interval):
         mine = np.array([ours[name] for name in Interval._fields])
         errors = np.array([1, 1, 4, 4]) * math.sqrt(2 / m) if m else 1e-4  # limits are the noisier
-        agrees = (abs(mine - answer) <= 5 * errors * ours["bstd"]).all()
+        is_near = abs(mine - answer) <= 5 * errors * ours["bstd"]
+        agrees = is_near[2:].all() and (is_near | np.isnan(answer)).all()  # a peer may give limits alone
     else:
         mine, answer = ours["p_both"], answer.answer if isinstance(answer, SelfTimed) else answer
         allowed = 4 * math.sqrt(mine * (3 - 2 * mine) / m) + 2 / m if m else 1e-5 * mine

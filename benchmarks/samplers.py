@@ -184,7 +184,7 @@ def _bits(rng: np.random.Generator, size: int) -> np.ndarray:
     return np.unpackbits(rng.bit_generator.random_raw(size // 64 + 1).view(np.uint8), count=size).view(bool)
 
 
-def _mended_bits(rng: np.random.Generator, size: int, n: int) -> np.ndarray:
+def mended_bits(rng: np.random.Generator, size: int, n: int) -> np.ndarray:
     """Random bits, with random places set or cleared until n are set. No row is favoured, so it is uniform."""
     labels = _bits(rng, size)
     while excess := np.count_nonzero(labels) - n:
@@ -194,7 +194,7 @@ def _mended_bits(rng: np.random.Generator, size: int, n: int) -> np.ndarray:
 
 def _by_bits(statistic: Callable, treated: np.ndarray) -> Sampler:
     size, n = len(treated), np.count_nonzero(treated)
-    return _one_by_one(lambda rng: statistic(_mended_bits(rng, size, n)), statistic(treated))
+    return _one_by_one(lambda rng: statistic(mended_bits(rng, size, n)), statistic(treated))
 
 
 def sum_test_by_bits(group: pl.DataFrame) -> Sampler:

@@ -97,14 +97,14 @@ class PairUnits:
         by_pairs = runs_of(before_pair // _COPIED_AT_ONCE)
         within_pairs = runs_of((before - before_pair) // _MOST_OF_A_PAIR)
         for some in np.split(units, np.union1d(by_pairs[1:-1], within_pairs[1:-1])):
-            yield self.copied(np.sort(some), runner)
+            yield self._copied(np.sort(some), runner)
 
-    def copied(self, units: Ints, runner: Runner | None = None) -> Units:
+    def _copied(self, units: Ints, runner: Runner) -> Units:
         """These units, each with its own copy of its two arms."""
         arms = np.column_stack([self._control[units], self._treated[units]]).ravel()
 
         def copy(padded: Rows) -> Rows:
-            both = padded.units(arms) if runner is None else _copy_arms(padded, arms, runner)
+            both = _copy_arms(padded, arms, runner)
             is_treated = np.repeat(np.tile(np.array([0, 1], np.uint8), len(units)), both.sizes)
             return replace(both, offsets=both.offsets[::2].copy()).having(arm=is_treated)
 

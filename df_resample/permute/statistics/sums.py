@@ -135,6 +135,7 @@ class SumNull(DesignNull):
         sums = sums or Sums.of(design, scores, runner)
         self.design = design
         self.scores = readonly(scores)
+        self._runner = runner
         self.totals = sums.totals
         self.observed = sums.observed
         self.mean = sums.mean
@@ -195,7 +196,13 @@ class SumNull(DesignNull):
         n = design.cells.draws
         size = sizes_of(design.offsets)
         means = self.totals / size.clip(1)
-        squares = fold(np.add, (self.scores - np.repeat(means, size)) ** 2, design.offsets)
+
+        def about_means(ends: Ints, some: slice) -> Floats:
+            distances = np.repeat(means[some], sizes_of(ends))
+            distances -= self.scores[ends[0] : ends[-1]]
+            return fold(np.add, np.square(distances, out=distances), ends - ends[0])
+
+        squares = self._runner.segments(about_means, design.offsets, NS.square_about_mean_row)
         variances = squares * n * (size - n) / (size * (size - 1.0)).clip(1)
         return Standard.of_sum(self.mean, np.sqrt(design.by_unit(variances)))
 
