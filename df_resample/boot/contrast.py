@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.design import Design, run_starts
 from ..frames.arms import CONTROL, TREATMENT
 from ..frames.rows import Rows
 from ..kernels.jit import Array, Flags, Floats, Ints, Words
@@ -37,6 +38,20 @@ def split_arms(rows: Rows, keys: Words, arm_keys: Words | None = None) -> tuple[
     return arms, derive(np.repeat(keys, 2), salts)
 
 
+def arms_as_strata(rows: Rows) -> Rows:
+    """Keep both arms in one unit, but draw each apart. The arm that comes first in the data has the first cells."""
+    comes_second = rows.arm != rows.arm[rows.offsets[owners(rows.offsets)]]
+    if not rows.has_strata:
+        return rows.having(stratum=comes_second.astype(np.int64))
+    return rows.having(stratum=np.where(comes_second, rows.stratum.max(initial=0) + 1, 0) + rows.stratum)
+
+
+def cells_of_arms(design: Design) -> Ints:
+    """The bounds of each arm's cells, in a design that was made from `arms_as_strata`."""
+    starts = run_starts(design.bounds, design.labels[design.offsets[:-1]])
+    return np.append(np.flatnonzero(starts), len(starts))
+
+
 @dataclass(frozen=True)
 class Contrast:
     """Its values have a row for each group; or, where arms are drawn apart, for each pair of them."""
@@ -46,6 +61,7 @@ class Contrast:
     # units are consecutive. None if group g is unit g.
     arms: Ints | None = None
     scale: Scale = DIFFERENCE  # on which those arms are compared
+    arm_bounds: Ints | None = None  # where a unit holds two independent arms: the cells of each
 
     @property
     def units_per_group(self) -> int:
@@ -147,14 +163,14 @@ class Contrast:
         """BCa's constant: a sixth of the skewness of the influences, over all strata and arms (Efron 1987).
 
         a = Σ U³ / (6 (Σ U²)^1.5). A slot's U is (n - 1)/n times the mean of its cell's jackknife values less
-        its own, where its unit has n slots. A row with a frequency counts as so many slots.
+        its own, where its arm has n slots. A row with a frequency counts as so many slots.
         """
         left_out, offsets = self.estimator.jackknife()
         design = self.estimator.design
-        unit = owners(design.bounds)  # of each cell
+        samples = design.bounds if self.arm_bounds is None else self.arm_bounds
         with np.errstate(all="ignore"):
             influence = self._influences(left_out, offsets)
-            n = self.estimator.sampling.unit_sizes[unit]
+            n = fold(np.add, self.estimator.sampling.allocation.sizes, samples)[owners(samples)]
             can_vary = self._cell_sizes(offsets) > 1
             weight = np.where(can_vary, (n - 1) / n, 0)[:, None]
             squares = influence * influence

@@ -56,7 +56,7 @@ class Bootstrap(ValuesJob):
         # Only their replicates show that columns share resamples, so a summary may take any shortcut.
         by_rows = self.common.distribution and len(self.values) > 1
         preparer = Preparer(self.options, self.layout, self.common.seed, groups, runner, by_rows, pairs)
-        for sample in read_samples(reader, self.values, self.options.statistic, runner, extra):
+        for sample in read_samples(reader, self.values, self.options, runner, extra):
             if pairs is not None:
                 pairs.require_whole_clusters(sample.rows)
             for prepared in preparer.prepare(sample):
@@ -115,7 +115,12 @@ class Bootstrap(ValuesJob):
 
     @property
     def inputs(self) -> tuple[Name, ...]:
-        return (*self.values, *self.options.statistic.others, *self.layout.columns)
+        return (
+            *self.values,
+            *self.options.statistic.others,
+            *self.options.effect.columns.values(),
+            *self.layout.columns,
+        )
 
     @property
     def summary(self) -> tuple[str, ...]:

@@ -45,11 +45,28 @@ class BootOptions:
                 'interval="studentized" needs a standard error in closed form, which this statistic lacks. '
                 'Use "percentile".'
             )
+        effect = effect or Effect()
+        if interval == "studentized" and not effect.has_variance:
+            raise ResampleValueError(
+                'interval="studentized" needs a standard error in closed form. There is none for a function as '
+                'effect=, for "cliffs_delta" or with more than five covariates. Use "bca".'
+            )
         return cls(
             statistic,
             None if sample_size is None else options.whole("sample_size", sample_size),
             options.proportion("confidence_level", confidence_level),
             interval,
             options.choice("method", method, methods),
-            effect or Effect(),
+            effect,
         )
+
+    @property
+    def takes_weights(self) -> bool:
+        return self.statistic.takes_weights and not callable(self.effect.of_samples)
+
+    @property
+    def needs_rows(self) -> bool:
+        """Whether rows with frequencies must be repeated."""
+        statistic, effect = self.statistic, self.effect
+        pairs_lists = effect.baseline is not None and not statistic.is_of_sums
+        return statistic.has_callable or self.method == "exact" or pairs_lists or not effect.is_of_sums

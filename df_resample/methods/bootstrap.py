@@ -33,7 +33,9 @@ def bootstrap(
     arm: Column = None,
     control: Any = None,
     treatment: Any = None,
-    effect: NamedEffect = "difference",
+    effect: NamedEffect | Callable[..., Any] = "difference",
+    baseline: Column = None,
+    covariates: Columns = None,
     strata: Columns = None,
     cluster: Columns = None,
     frequency: Column = None,
@@ -66,7 +68,13 @@ def bootstrap(
             To learn if there are, a lazy frame's arm column is read at the call, unless `treatment` is given.
         treatment: The treatment label, or a list of them, which always adds those columns. Rows with any
             other label are left out.
-        effect: "difference", "ratio" or "lift" (the ratio less 1) of the statistic.
+        effect: "difference", "ratio" or "lift" (the ratio less 1) of the statistic. Or an effect of the two
+            samples: "cohens_d", "hedges_g", "cliffs_delta", or a function of two NumPy arrays, treatment's values
+            and control's, that returns a number.
+        baseline: A column that each other value is set against, on the same resamples. A row that misses either
+            of the two is left out of both.
+        covariates: Columns of numbers, measured before treatment. The arms' means are adjusted for them by a
+            regression in each arm, which each replicate fits again.
         method: "monte_carlo", "exact" (every resample, with its weight) or "one_pass" (in batches).
     """
     common = Common.checked(
@@ -93,16 +101,21 @@ def bootstrap(
         many_treatments=True,
     )
     chosen = Statistic.checked(df, statistic, other=other, q=q, trim=trim)
+    values = ValueColumns.checked(df, value)
+    wanted = Effect.checked(
+        df, values, layout, chosen, effect=effect, baseline=baseline, covariates=covariates
+    )
     how = BootOptions.checked(
         chosen,
         sample_size=sample_size,
         confidence_level=confidence_level,
         interval=interval,
         method=method,
-        effect=Effect.checked(layout, effect=effect),
+        effect=wanted,
     )
-    values = ValueColumns.checked(df, value)
-    job = Bootstrap(common, values, layout, how, many_arms=_has_many_arms(df, common, layout, how))
+    job = Bootstrap(
+        common, wanted.compared(values), layout, how, many_arms=_has_many_arms(df, common, layout, how)
+    )
     return execute(job, df, OnePassBootstrap)
 
 

@@ -225,7 +225,7 @@ def test_a_list_of_treatments_reads_nothing_at_the_call():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"effect": "lift"}, "Pass arm="),
+        ({"effect": "lift"}, "Pass arm= or baseline="),
         ({"arm": "arm", "control": "a", "effect": "lfit"}, "lift"),
         ({"arm": "arm", "treatment": ["b"]}, "needs control="),
         ({"arm": "arm", "control": "a", "treatment": ["b", "q"]}, "'q' is not in"),

@@ -1,21 +1,68 @@
 """Choosing the estimator of a statistic and an effect."""
 
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass, replace
 
+import numpy as np
+
+from ...frames.rows import Rows
+from ...runtime.scheduler import Runner
 from ..statistics.catalogue import Statistic
 from ..statistics.estimator import Estimator, Sampling
-from .paired import TwoEstimators, TwoSides, of_sums
-from .request import Effect
+from ..statistics.formulas import Formula, Variance
+from ..statistics.scaling import Scaling
+from .covariates import AdjustedMeans
+from .custom import CustomEffect
+from .dominance import CliffsDelta
+from .paired import TwoColumns, TwoEstimators, TwoSides, as_baseline, of_sums
+from .request import BASELINE, Effect
+from .standardized import Standardized
 
 
-def estimator_of(
-    statistic: Statistic, effect: Effect, sampling: Sampling, describe: Callable[[int], str], both_arms: bool
-) -> Estimator:
-    """With `both_arms` in each unit, its values are the effect. Otherwise they are each unit's statistic."""
-    if not both_arms:
-        return statistic.estimator(sampling, describe)
-    if statistic.is_of_sums:
-        single = statistic.formula_for(sampling.design.rows, sampling.runner)
-        return of_sums(sampling, TwoSides(single, effect.scale))
-    return TwoEstimators.of_arms(sampling, partial(statistic.estimator, describe=describe), effect.scale)
+@dataclass(frozen=True)
+class Estimators:
+    statistic: Statistic
+    effect: Effect
+    describe: Callable[[int], str]  # a unit
+
+    def of_one_arm(self, sampling: Sampling) -> Estimator:
+        """Each unit's statistic, against that of any baseline."""
+        rows = sampling.design.rows
+        if BASELINE not in rows:
+            return self.statistic.estimator(sampling, self.describe)
+        if self.statistic.is_of_sums:
+            return of_sums(sampling, self._against_baseline(rows, sampling.runner))
+        if not rows.has_strata:  # without any, an estimator may put the slots in the order of its own values
+            rows = rows.having(stratum=np.zeros(len(rows.x), np.int64))
+        baseline, value = (
+            self.statistic.estimator(
+                replace(sampling, design=replace(sampling.design, rows=own)), self.describe
+            )
+            for own in (as_baseline(rows), rows)
+        )
+        return TwoEstimators(sampling, baseline, value, self.effect.scale)
+
+    def of_both_arms(self, sampling: Sampling) -> Estimator:
+        """The effect, where each unit holds both arms."""
+        effect, rows, runner = self.effect, sampling.design.rows, sampling.runner
+        if callable(effect.of_samples):
+            return CustomEffect(sampling, effect.of_samples, self.describe)
+        if effect.of_samples == "cliffs_delta":
+            return CliffsDelta(sampling)
+        if effect.of_samples is not None:
+            variance = Variance({"x": Scaling.of(rows, "x", runner)})
+            return of_sums(sampling, Standardized(variance, unbiased=effect.of_samples == "hedges_g"))
+        if effect.covariates:
+            return of_sums(sampling, AdjustedMeans(rows, effect.covariate_roles, effect.scale, runner))
+        if not self.statistic.is_of_sums:
+            return TwoEstimators.of_arms(sampling, self.of_one_arm, effect.scale)
+        single: Formula
+        if BASELINE in rows:
+            single = self._against_baseline(rows, runner)
+        else:
+            single = self.statistic.formula_for(rows, runner)
+        return of_sums(sampling, TwoSides(single, single, effect.scale))
+
+    def _against_baseline(self, rows: Rows, runner: Runner) -> TwoColumns:
+        baseline, value = (self.statistic.formula_for(own, runner) for own in (as_baseline(rows), rows))
+        return TwoColumns(baseline, value, self.effect.scale)

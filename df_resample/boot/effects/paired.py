@@ -16,27 +16,33 @@ from ..statistics.estimator import Estimator, Sampling
 from ..statistics.finish import Finish
 from ..statistics.formulas import Formula
 from ..statistics.sums import SumsEstimator
+from .request import BASELINE
 from .scales import Scale
+
+ALIGNED_BASELINE = "aligned_baseline"  # the role of the baseline as a mean in a list reads it, under strata
 
 
 class TwoSides(Formula):
     """Each side has its own copy of a formula's features. So the delta method sees them covary.
 
-    By default the sides are the arms, and the features of each are 0 in the other's rows.
+    Here the sides are the arms: they have one formula, and the features of each are 0 in the other's rows.
     """
 
-    def __init__(self, single: Formula, scale: Scale) -> None:
-        self.terms = single.terms
-        super().__init__(single.scalings)
-        self.single = single
+    def __init__(self, control: Formula, treatment: Formula, scale: Scale) -> None:
+        self.terms = treatment.terms
+        super().__init__(treatment.scalings)
+        self.control = control
+        self.treatment = treatment
         self.scale = scale
-        self._features = len(single.pairs)
-        columns_per_side = 1 + max(map(max, single.pairs))
+        if not scale.divides:
+            self.shift = treatment.shift - control.shift
+        self._features = len(treatment.pairs)
+        columns_per_side = 1 + max(map(max, treatment.pairs))
         firsts = (1, 1 + columns_per_side)  # control's columns follow the ones, and then come treatment's
-        self.pairs = [(first + a, first + b) for first in firsts for a, b in single.pairs]
+        self.pairs = [(first + a, first + b) for first in firsts for a, b in treatment.pairs]
 
     def columns(self, rows: Rows) -> list[Floats]:
-        shared = [np.ones(len(rows.arm)), *self.single.columns(rows)]
+        shared = [np.ones(len(rows.arm)), *self.treatment.columns(rows)]
         return [np.where(rows.arm == arm, column, 0) for arm in (CONTROL, TREATMENT) for column in shared]
 
     def split(self, sums: Array) -> tuple[Array, Array]:
@@ -44,17 +50,36 @@ class TwoSides(Formula):
         return sums[:, : self._features], sums[:, self._features : 2 * self._features]
 
     def sides(self, sums: Array, units: Ints) -> tuple[Array, Array]:
-        """Control's terms and treatment's, each less the single formula's shift."""
-        control, treatment = (self.single.value(own, units) for own in self.split(sums))
-        return control.reshape(-1, self.terms), treatment.reshape(-1, self.terms)
+        """Control's terms and treatment's, each less its formula's shift."""
+        control, treatment = self.split(sums)
+        return (
+            self.control.value(control, units).reshape(-1, self.terms),
+            self.treatment.value(treatment, units).reshape(-1, self.terms),
+        )
 
     def bases(self, sums: Floats, units: Ints) -> Floats:
-        return self.sides(sums, units)[CONTROL] + self.single.shift[units]
+        return self.sides(sums, units)[CONTROL] + self.control.shift[units]
 
     def value(self, sums: Array, units: Ints) -> Array:
         control, treatment = self.sides(sums, units)
-        shift = self.single.shift[units] if self.scale.divides else 0  # it cancels in a difference
-        return self.scale.of(control + shift, treatment + shift)
+        if not self.scale.divides:
+            return treatment - control
+        return self.scale.of(control + self.control.shift[units], treatment + self.treatment.shift[units])
+
+
+def as_baseline(rows: Rows) -> Rows:
+    """With the baseline in the place of the value."""
+    if ALIGNED_BASELINE in rows:
+        rows = rows.having(aligned=rows[ALIGNED_BASELINE])
+    return rows.having(x=rows[BASELINE])
+
+
+class TwoColumns(TwoSides):
+    """The sides are the baseline and the value, on the same rows."""
+
+    def columns(self, rows: Rows) -> list[Floats]:
+        ones = np.ones(len(rows.x))
+        return [ones, *self.control.columns(as_baseline(rows)), ones, *self.treatment.columns(rows)]
 
 
 class _FinishWithBases(Finish):

@@ -11,6 +11,7 @@ from ...core.frequencies import MOST_OBSERVATIONS, observations, repeated, requi
 from ...core.notes import Notes
 from ...core.request import Layout
 from ...errors import ResampleValueError
+from ...frames.arms import CONTROL, TREATMENT
 from ...frames.groups import Groups
 from ...frames.rows import Rows
 from ...kernels.jit import Flags, Floats, Ints, Words
@@ -21,11 +22,15 @@ from ...runtime.scheduler import Runner
 from .. import remarks
 from ..allocation import Allocation
 from ..blocks import Blocks
-from ..contrast import Contrast, split_arms
-from ..effects.estimators import estimator_of
+from ..contrast import Contrast, arms_as_strata, cells_of_arms, split_arms
+from ..effects.covariates import AdjustedMeans
+from ..effects.estimators import Estimators
 from ..effects.many_arms import ManyArms, SharedArms
+from ..effects.paired import ALIGNED_BASELINE
+from ..effects.request import BASELINE
 from ..request import BootOptions
 from ..statistics.estimator import Sampling
+from ..statistics.sums import SumsEstimator
 from .read import ColumnSample
 from .result import Counts, Estimates
 
@@ -61,7 +66,7 @@ def allocate(options: BootOptions, layout: Layout, bounds: Ints, sizes: Ints, co
         )
     if not layout.strata:
         return plain
-    if not options.statistic.takes_weights:
+    if not options.takes_weights:
         return plain.with_bootknife(bounds, corrected)
     return plain.with_rescaling(bounds, corrected, exact_shares=layout.arm is not None)
 
@@ -82,7 +87,7 @@ class Preparer:
             yield from self._prepare_rows(sample, np.arange(len(rows.sizes)), rows)
             return
         sample = sample._replace(missing=self.pairs.missing(sample.missing))
-        can_share = self.pairs.can_share(rows)
+        can_share = self.pairs.can_share(rows) & (not self.options.effect.needs_both_arms)
         for arms in self.pairs.shared(rows, can_share):
             yield self._prepare_shared(sample, arms)
         for pairs, their_rows in self.pairs.copied(rows, ~can_share):
@@ -111,8 +116,7 @@ class Preparer:
     def _is_counted(self, rows: Rows) -> Flags:
         """The groups that are resampled from their counts. Each is judged by its own rows alone."""
         options = self.options
-        needs_rows = options.statistic.has_callable or options.method == "exact" or rows.has_clusters
-        if needs_rows or (options.sample_size or 0) >= MOST_OBSERVATIONS:
+        if options.needs_rows or rows.has_clusters or (options.sample_size or 0) >= MOST_OBSERVATIONS:
             return np.zeros(len(rows.sizes), bool)
         is_worth_it = observations(rows) >= LEAST_MEAN_COUNT * rows.sizes.clip(1)
         if rows.has_arms and rows.has_strata:
@@ -149,17 +153,29 @@ class Preparer:
 
     def _aligned(self, rows: Rows, blocks: Blocks) -> dict[str, Floats]:
         """By role, the columns of means that are to be aligned within strata."""
-        statistic, divides = self.options.statistic, self.options.effect.scale.divides
-        if not rows.has_strata or not statistic.includes("mean") or (divides and not rows.has_clusters):
+        statistic, effect = self.options.statistic, self.options.effect
+        if not rows.has_strata or not statistic.includes("mean") or effect.of_samples is not None:
             return {}
-        # The mean in a list reads a column of its own, and the other statistics the values as they are.
-        return {"x" if statistic.name == "mean" else "aligned": blocks.aligned("x", keep_level=divides)}
+        if effect.scale.divides and not rows.has_clusters and not effect.covariates:
+            return {}  # it would change nothing
+        if statistic.name == "mean":
+            sources = {role: role for role in ("x", *effect.covariate_roles)}
+        else:  # the mean in a list reads columns of its own, and the other statistics the values as they are
+            sources = {"aligned": "x", ALIGNED_BASELINE: BASELINE}
+        return {
+            role: blocks.aligned(source, keep_level=effect.scale.divides)
+            for role, source in sources.items()
+            if source in rows
+        }
 
     def _keys(self, groups: Ints) -> tuple[Words, Words | None]:
         """The stream of each group, and of its arms where those have their own."""
         if self.pairs is None:
             return self.groups.streams(self.seed)[groups], None
         return self.pairs.keys[groups], self.pairs.arm_keys[groups]
+
+    def _has_arms_as_strata(self, part: _Part) -> bool:
+        return self.options.effect.needs_both_arms and not part.together
 
     def _design(self, part: _Part, arms_apart: bool) -> Design:
         """Its units are the groups, or with `arms_apart` each group's two arms."""
@@ -171,23 +187,26 @@ class Preparer:
             rows = self.runner.call(
                 lambda: blocks.resampled_rows(part.together, self._aligned(rows, blocks)), cost
             )
+        if self._has_arms_as_strata(part):
+            rows = self.runner.call(lambda: arms_as_strata(rows), NS.split_arms_row * rows.offsets[-1])
         if arms_apart:
             rows, keys = self.runner.call(
                 lambda: split_arms(rows, keys, arm_keys), NS.split_arms_row * rows.offsets[-1]
             )
         return self.runner.call(lambda: Design.of(rows, keys), cost)
 
-    def _sampling(self, part: _Part, design: Design) -> Sampling:
+    def _sampling(self, part: _Part, design: Design, bounds: Ints) -> Sampling:
+        """`bounds` gives the cells of each sample that is drawn on its own."""
         if part.blocks is not None and part.together:
             # Pairs are a plain sample of pairs, so they get the interval of their differences.
             corrected = ~part.blocks.all_matched
         else:
-            corrected = np.ones(design.count, bool)
+            corrected = np.ones(len(bounds) - 1, bool)
         rows = design.rows
         sizes = (
             fold(np.add, rows.frequency, design.offsets) if rows.has_frequencies else sizes_of(design.offsets)
         )
-        allocation = allocate(self.options, self.layout, design.bounds, sizes, corrected)
+        allocation = allocate(self.options, self.layout, bounds, sizes, corrected)
         return Sampling(design, self.runner, allocation, self.options.interval == "studentized", self.by_rows)
 
     def _describer(self, groups: Ints) -> Callable[[int], str]:
@@ -201,11 +220,12 @@ class Preparer:
         describe = self._describer(part.groups)
         units = 1 if arms is None else arms.shape[1]
         rows = max(units - 1, 1)
-        sampling = self._sampling(part, design)
-        estimator = estimator_of(
-            statistic, effect, sampling, lambda unit: describe(unit // units * rows), part.together
-        )
-        return Contrast(estimator, arms, effect.scale)
+        estimators = Estimators(statistic, effect, lambda unit: describe(unit // units * rows))
+        arm_bounds = cells_of_arms(design) if self._has_arms_as_strata(part) else None
+        sampling = self._sampling(part, design, design.bounds if arm_bounds is None else arm_bounds)
+        has_both = self.layout.arm is not None and arms is None
+        estimator = estimators.of_both_arms(sampling) if has_both else estimators.of_one_arm(sampling)
+        return Contrast(estimator, arms, effect.scale, arm_bounds)
 
     def _prepare_shared(self, sample: ColumnSample, arms: SharedArms) -> Prepared:
         rows = arms.rows
@@ -217,15 +237,21 @@ class Preparer:
         return self._prepared(sample, arms.pairs, contrast, notes, contrast.per_row(rows.sizes))
 
     def _prepare_part(self, sample: ColumnSample, part: _Part) -> Prepared:
-        arms_apart = self.layout.arm is not None and not part.together
+        arms_apart = self.layout.arm is not None and not part.together and not self._has_arms_as_strata(part)
         design = self._design(part, arms_apart)
         arms = np.arange(design.count).reshape(-1, 2) if arms_apart else None
         contrast = self._contrast(part, design, arms)
-        if part.blocks is None:
-            notes = remarks.of_arms(design.slot_counts[contrast.units])
+        if part.blocks is not None:
+            notes = remarks.of_blocks(part.blocks, self.options.takes_weights)
+        elif self._has_arms_as_strata(part):
+            notes = remarks.of_arms(_arm_sizes(design))
         else:
-            notes = remarks.of_blocks(part.blocks, self.options.statistic.takes_weights)
-        return self._prepared(sample, part.groups, contrast, notes, observations(part.rows))
+            notes = remarks.of_arms(design.slot_counts[contrast.units])
+        prepared = self._prepared(sample, part.groups, contrast, notes, observations(part.rows))
+        estimator = contrast.estimator
+        if isinstance(estimator, SumsEstimator) and isinstance(estimator.formula, AdjustedMeans):
+            estimator.formula.remark(notes, estimator.totals, _arm_sizes(design).min(axis=1))
+        return prepared
 
     def _prepared(
         self, sample: ColumnSample, groups: Ints, contrast: Contrast, notes: Notes, n_obs: Ints
@@ -244,6 +270,18 @@ class Preparer:
         if self.layout.frequency is not None:
             remarks.reword_empty(notes, counts.n_obs + counts.n_missing == 0)
         return Prepared(estimates, contrast, self._describer(groups))
+
+
+def _arm_sizes(design: Design) -> Ints:
+    """A row for each unit: the observations, or the clusters, that hold control and that hold treatment."""
+    rows = design.rows
+    sizes = []
+    for arm in CONTROL, TREATMENT:
+        holds = design.by_slot((rows.arm == arm).astype(np.int64)) > 0
+        sizes.append(
+            fold(np.add, holds * (rows.frequency if rows.has_frequencies else 1), design.unit_offsets)
+        )
+    return np.column_stack(sizes)
 
 
 def _cells_by_row(contrast: Contrast) -> tuple[Ints, Allocation]:

@@ -10,7 +10,8 @@ from ...frames.rows import Rows, read_values
 from ...kernels.jit import Array, Ints
 from ...kernels.segments import owners
 from ...runtime.scheduler import Runner
-from ..statistics.catalogue import Statistic
+from ..effects.request import BASELINE
+from ..request import BootOptions
 
 
 class ColumnSample(NamedTuple):
@@ -25,14 +26,16 @@ class ColumnSample(NamedTuple):
 def read_samples(
     reader: Reader,
     names: Sequence[Name],
-    statistic: Statistic,
+    options: BootOptions,
     runner: Runner,
     extra: Mapping[str, Array] | None = None,
 ) -> Iterator[ColumnSample]:
     """One value column at a time. `extra` holds further columns for its rows, by role."""
-    groups = reader.groups
+    groups, statistic, effect = reader.groups, options.statistic, options.effect
     other_roles = statistic.roles[1:]
     others = [read_values(groups, name, role, runner) for name, role in zip(statistic.others, other_roles)]
+    others += [read_values(groups, name, role, runner) for role, name in effect.columns.items()]
+    rounded_baseline = any(BASELINE in other.columns and other.rounded for other in others)
     for column, name in enumerate(names):
         values = read_values(groups, name, "x", runner)
         rows, missing = reader.tallied(values, *others, extra=extra)
@@ -40,4 +43,7 @@ def read_samples(
         if statistic.includes("weighted_mean") and (rows.y < 0).any():
             where = groups.describe(owners(rows.offsets)[rows.y.argmin()])
             raise ResampleValueError(f"Column {others[0].name!r} holds a negative weight in {where}.")
-        yield ColumnSample(column, rows, missing, values.rounded)
+        if effect.subtracts_rows(statistic):
+            kept = {role: each for role, each in rows.columns.items() if role != BASELINE}
+            rows = Rows(rows.offsets, kept).having(x=rows.x - rows[BASELINE])
+        yield ColumnSample(column, rows, missing, values.rounded or rounded_baseline)

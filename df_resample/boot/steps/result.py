@@ -129,7 +129,8 @@ class ResultMaker:
         )
         estimates.add_denominators(notes, found.near_zero)
         remarks.add_fallback(notes, found, self.options.interval)
-        remarks.add_limits(notes, found.lower, found.upper, is_difference=self.layout.arm is not None)
+        is_difference = self.layout.arm is not None or self.options.effect.baseline is not None
+        remarks.add_limits(notes, found.lower, found.upper, is_difference)
 
         if statistic.term_names:
             remarks.spare_groups(notes, estimates.terms, statistic)

@@ -83,6 +83,12 @@ class OnePassBootstrap(OnePass):
         self.width = Finish(self._statistic.formula_for(no_rows, Runner(1)), self._is_studentized).width
 
     def _require_supported(self, job: Bootstrap) -> None:
+        effect = self._options.effect
+        if effect.needs_both_arms or effect.baseline is not None:
+            raise ResampleValueError(
+                'method="one_pass" adds up each arm and column alone, so it has no baseline= or covariates=, and '
+                'no effect but "difference", "ratio" and "lift". Use method="monte_carlo".'
+            )
         if job.many_arms:
             raise ResampleValueError(
                 'method="one_pass" compares two arms. Name one label as treatment=, or use method="monte_carlo".'
@@ -109,7 +115,7 @@ class OnePassBootstrap(OnePass):
         reader = Reader(
             segments, Layout(), self._common.nan_policy, runner
         )  # a segment has one arm and stratum
-        for sample in read_samples(reader, self._values, self._statistic, runner):
+        for sample in read_samples(reader, self._values, self._options, runner):
             rows = replace(sample.rows, columns={role: sample.rows[role] for role in self._statistic.roles})
             yield Reading(rows, sample.missing, self._statistic.regressors)
 
