@@ -13,6 +13,7 @@ import pytest
 from df_resample import ResampleError, ResampleWarning, bootstrap, jackknife_after_bootstrap
 from df_resample.boot.statistics import custom, order_sampling
 from df_resample.boot.statistics.several import quantiles
+from df_resample.kernels.order.ties import sort_rows
 
 from ..helpers import assert_follows
 
@@ -332,3 +333,13 @@ def test_a_list_of_one_adds_the_column_and_keeps_the_digits(users):
     found = bootstrap(users, "x", statistic="quantile", q=[0.9], seed=1)
     assert found["statistic"].to_list() == ["quantile(0.9)"]
     assert found.drop("statistic").equals(bootstrap(users, "x", statistic="quantile", q=0.9, seed=1))
+
+
+@pytest.mark.parametrize("distinct", [1, 30, 499, 501, 5000])
+def test_sorting_by_counts_matches_numpy(distinct):
+    rng = np.random.default_rng(distinct)
+    rows = rng.choice(rng.normal(size=distinct), (40, 2000))
+    rows[0], rows[3, 7], rows[5, 9] = rows[0].round(), np.nan, -np.inf
+    expected = np.sort(rows)
+    sort_rows(rows)
+    np.testing.assert_array_equal(rows, expected)

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from itertools import accumulate, product
 
 import numpy as np
@@ -10,6 +11,8 @@ import pytest
 from scipy import stats
 
 from df_resample.boot.allocation import Allocation
+from df_resample.boot.effects.paired import TwoEstimators
+from df_resample.boot.effects.scales import Difference
 from df_resample.boot.statistics import order_sampling
 from df_resample.boot.statistics.catalogue import Statistic
 from df_resample.boot.statistics.estimator import Sampling
@@ -36,7 +39,8 @@ def estimator(name, level, x, size=None, studentized=False, together=False, offs
         correct = allocation.with_bootknife if callable(name) else allocation.with_rescaling
         allocation = correct(design.bounds, np.ones(design.count, bool), *([] if callable(name) else [False]))
     sampling = Sampling(design, Runner(1), allocation, studentized)
-    return Statistic(name, level=level).estimator(sampling, str, together)
+    make = partial(Statistic(name, level=level).estimator, describe=str)
+    return TwoEstimators.of_arms(sampling, make, Difference()) if together else make(sampling)
 
 
 def piece(count, first=0, unit=0):

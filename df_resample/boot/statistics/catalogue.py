@@ -18,7 +18,6 @@ from ...frames.rows import Rows
 from ...runtime.scheduler import Runner
 from .counted import CountedOrder, CountedSums
 from .custom import CustomEstimator
-from .difference import EstimatorDifference, FormulaDifference
 from .estimator import Estimator, Sampling
 from .formulas import FORMULAS, Formula, LeastSquares
 from .ordered import MOST_DENOMINATOR, OrderEstimator
@@ -200,36 +199,31 @@ class Statistic:
             sets.setdefault(kind, []).append(at)
         return list(sets.values())
 
-    def estimator(
-        self, sampling: Sampling, describe: Callable[[int], str], together: bool = False
-    ) -> Estimator:
-        """With `together`, each unit holds both arms, and the statistic is treatment's less control's."""
+    def by_kind(self, sampling: Sampling, make: Callable[["Statistic", Sampling], Estimator]) -> Estimator:
+        """The estimator of all its terms, from those that `make` gives for each such set."""
         sets = self._sets()
         if len(sets) <= 1:
-            return self._of_one_kind(sampling, describe, together)
+            return make(self, sampling)
         sampling = replace(sampling, by_rows=True)
         kinds = [replace(self, members=tuple(self.members[at] for at in places)) for places in sets]
-        parts = [kind._of_one_kind(sampling, describe, together) for kind in kinds]
+        parts = [make(kind, sampling) for kind in kinds]
         names.require_distinct(self.term_names)
         member_of_term = [at for places in sets for at in places for _ in self.members[at]._names]
-        order = np.argsort(member_of_term, kind="stable").tolist()
-        return Joint(sampling, parts, order)
+        return Joint(sampling, parts, order=np.argsort(member_of_term, kind="stable").tolist())
 
-    def _of_one_kind(self, sampling: Sampling, describe: Callable[[int], str], together: bool) -> Estimator:
+    def estimator(self, sampling: Sampling, describe: Callable[[int], str]) -> Estimator:
+        return self.by_kind(sampling, partial(Statistic._of_one_kind, describe=describe))
+
+    def _of_one_kind(self, sampling: Sampling, describe: Callable[[int], str]) -> Estimator:
         is_counted = sampling.design.rows.has_frequencies
         if self.is_of_sums:
-            formula = self.formula_for(sampling.design.rows, sampling.runner)
             of_sums = CountedSums if is_counted else SumsEstimator
-            return of_sums(sampling, FormulaDifference(formula) if together else formula)
-        make: Callable[[Sampling], Estimator]
-        first = self._each[0]
+            return of_sums(sampling, self.formula_for(sampling.design.rows, sampling.runner))
         if len(self.members) > 1:
-            make = partial(Quantiles, levels=[each.level for each in self.members])
-        elif callable(first.name):
-            returns = first.returns or Returns(first.name, len(self.roles))
-            function = UserStatistics(returns, describe, sampling.runner)
-            make = partial(CustomEstimator, roles=self.roles, statistic=function)
-        else:
-            of_order = CountedOrder if is_counted else OrderEstimator
-            make = partial(of_order, level=first.level, trims=first.name == "trimmed_mean")
-        return EstimatorDifference(sampling, make) if together else make(sampling)
+            return Quantiles(sampling, [each.level for each in self.members])
+        (only,) = self._each
+        if callable(only.name):
+            returns = only.returns or Returns(only.name, len(self.roles))
+            return CustomEstimator(sampling, self.roles, UserStatistics(returns, describe, sampling.runner))
+        of_order = CountedOrder if is_counted else OrderEstimator
+        return of_order(sampling, only.level, trims=only.name == "trimmed_mean")

@@ -7,8 +7,12 @@ variate for each rank, and small resamples are sorted side by side in vectors, b
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
 
 from ..jit import Array, Floats, Ints, Word, Words, inline, kernel, loop
 from ..layout import Batch, Cells, cell_key
@@ -100,6 +104,22 @@ def _draw_abreast(states: Words, size: int, n: int, drawn: Array, unfair: Array)
             unfair[r] |= min(a & _QUARTER, b & _QUARTER, c & _QUARTER, d & _QUARTER) < least
 
 
+@intrinsic
+def _order_rows(_context: Any, table: Any, low: Any, high: Any) -> Any:
+    """Row `low` of a table of bytes gets the lesser of the two in each column, and row `high` the greater."""
+
+    def build(target: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = target.make_array(signature.args[0])(target, builder, args[0]).data
+        rows = builder.bitcast(data, ir.VectorType(ir.IntType(8), _ABREAST).as_pointer())
+        first, second = (builder.gep(rows, [row]) for row in args[1:])
+        a, b = builder.load(first, align=1), builder.load(second, align=1)
+        is_in_order = builder.icmp_unsigned("<", a, b)
+        builder.store(builder.select(is_in_order, a, b), first, align=1)
+        builder.store(builder.select(is_in_order, b, a), second, align=1)
+
+    return types.void(table, types.int64, types.int64), build
+
+
 @loop
 def _sort_abreast(drawn: Array, n: int) -> None:
     """Sort the first n entries of each column, by merge exchange (Knuth 1998, algorithm 5.2.2M)."""
@@ -112,10 +132,7 @@ def _sort_abreast(drawn: Array, n: int) -> None:
         while distance > 0:
             for i in range(n - distance):
                 if i & p == side:
-                    low, high = drawn[i], drawn[i + distance]
-                    for r in range(_ABREAST):
-                        a, b = low[r], high[r]
-                        low[r], high[r] = min(a, b), max(a, b)
+                    _order_rows(drawn, i, i + distance)
             distance, q, side = q - p, q // 2, p
         p //= 2
 
@@ -141,7 +158,8 @@ def quantiles(x: Floats, levels: Ints, cells: Cells, batch: Batch) -> Floats:
                 for j in range(len(levels)):
                     low, high, row = drawn[wanted[2 * j]], drawn[wanted[2 * j + 1]], out[j, top : top + count]
                     for r in range(count):
-                        row[r] = midway(values[low[r]], values[high[r]])
+                        a, b = values[low[r]], values[high[r]]
+                        row[r] = min(max(a / 2 + b / 2, a), b)  # midway, without a branch to mispredict
             for r in range(count):
                 if needs_gaps[r]:
                     unused = word_at(states[r], MOST_SORTED)  # a word past those of the quarters

@@ -17,17 +17,17 @@ class Joint(Estimator):
     def __init__(self, sampling: Sampling, parts: Sequence[Estimator], order: Sequence[int]) -> None:
         """Its term t is number `order[t]` among those of the parts, end to end."""
         super().__init__(sampling, len(order))
+        self.width = self.terms * parts[0].width // parts[0].terms
         self.parts = parts
         self.order = np.array(order)
 
     def _joined(self, by_part: Sequence[Floats]) -> Floats:
-        """The terms in order, and then the variances if there are any."""
-        values, variances = [], []
-        for part, found in zip(self.parts, by_part):
-            values += list(found.T[: part.terms])
-            variances += list(found.T[part.terms :])
-        columns = [values[at] for at in self.order] + [variances[at] for at in self.order if variances]
-        return np.array(columns).T
+        """The terms in order, and then likewise whatever the parts add for each term, such as its variance."""
+        blocks = by_part[0].shape[1] // self.parts[0].terms
+        by_term = [
+            found.T.reshape(blocks, part.terms, len(found)) for part, found in zip(self.parts, by_part)
+        ]
+        return np.concatenate(by_term, axis=1)[:, self.order].reshape(blocks * self.terms, len(by_part[0])).T
 
     def evaluate(self, units: Ints, slots: Ints, ends: Ints) -> Floats:
         return self._joined([part.evaluate(units, slots, ends) for part in self.parts])
