@@ -91,6 +91,34 @@ def test_one_size_is_drawn_against_the_shift(ax):
     assert (curve.get_label(), list(curve.get_xdata())) == ("1,500 an arm", [0, 10, 30])
 
 
+@pytest.mark.filterwarnings("ignore::df_resample.ResampleWarning")
+def test_a_shift_interval_is_drawn_and_an_infinite_limit_is_an_arrow(ax):
+    df = pl.DataFrame({"g": ["few"] * 4 + ["many"] * 20, "arm": ["A", "B"] * 12, "x": np.arange(24.0) ** 2})
+    result = df.resample.compare(
+        "x", arm="arm", control="A", by="g", confidence_level=0.95, details=True, seed=1
+    )
+    plot.intervals(pa.table(result), ax=ax)
+    unbounded, bounded = (segment[:, 0] for segment in ax.collections[0].get_segments())
+    assert tuple(bounded) == result.select("lower", "upper").row(1)
+    left, right, dots = ax.lines
+    assert [(line.get_marker(), *line.get_xdata()) for line in (left, right)] == list(zip("<>", unbounded))
+    assert unbounded[0] < bounded[0] < bounded[1] < unbounded[1]
+    assert list(dots.get_xdata()) == result["shift"].to_list()
+    assert "B vs A" in ax.get_yticklabels()[0].get_text()
+
+
+def test_arms_and_statistics_label_the_rows_and_the_histograms(ax):
+    df = pl.DataFrame({"arm": list("ABC") * 40, "x": np.random.default_rng(0).lognormal(size=120)})
+    asked = {"arm": "arm", "control": "A", "statistic": ["mean", "median"], "effect": "lift", "seed": 1}
+    expected = [f"{statistic}, {arm} vs A" for statistic in ("mean", "median") for arm in "BC"]
+    plot.intervals(df.resample.bootstrap("x", **asked), ax=ax)
+    assert sorted(label.get_text() for label in ax.get_yticklabels()) == expected
+    overlaid = plot.distribution(
+        df.resample.bootstrap("x", distribution=True, **asked), ax=Figure().subplots()
+    )
+    assert sorted(text.get_text() for text in overlaid.get_legend().get_texts()) == expected
+
+
 def test_the_far_tails_of_a_ratio_leave_room_for_its_middle(ax):
     values = np.random.default_rng(1).standard_cauchy(9999)
     shown = pl.DataFrame({"replicate": np.arange(9999), "value": values, "weight": 1.0, "observed": 0.0})

@@ -44,6 +44,12 @@ def _with_covariate(rng, size, shift):
     return {"x": before + rng.normal(size=size) + shift, "before": before}
 
 
+def _rate_with_covariate(rng, size, shift):
+    """Its rate is 0.5, so a zero flips with twice the chance of the shift."""
+    before = rng.normal(size=size)
+    return {"x": (before + rng.normal(size=size) > 0) | (rng.random(size) < 2 * shift), "before": before}
+
+
 CASES = [
     ("normal", _normal, 20, 0.7, {}),
     ("normal", _normal, 1000, 0.1, {}),
@@ -55,6 +61,7 @@ CASES = [
     ("a rate of 10%", _rate, 2000, -0.02, {}),
     ("a covariate", _with_covariate, 40, 0.5, {"covariates": "before"}),
     ("a covariate", _with_covariate, 1000, 0.1, {"covariates": "before"}),
+    ("a rate, with a covariate", _rate_with_covariate, 1000, 0.04, {"covariates": "before"}),
     ("4 strata", _in_strata, 40, 0.5, {"strata": "stratum"}),
     ("clusters of about 3", _in_clusters, 40, 0.6, {"cluster": "user"}),
     ("clusters of about 3", _in_clusters, 1000, 0.12, {"cluster": "user"}),

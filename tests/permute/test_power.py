@@ -153,6 +153,29 @@ def test_the_normal_limit_decides_clustered_studies_as_the_test_does(value):
     assert limit["power"][0] == pytest.approx(test["power"][0], abs={"x": 0.021, "b": 0.07}[value])
 
 
+@pytest.mark.parametrize("shift", [0.1, -0.1])
+@pytest.mark.parametrize("role", ["cluster", "covariate0"])
+def test_flips_have_the_moments_of_those_written_out(role, shift):
+    rng = np.random.default_rng(0)
+    level = rng.integers(100, size=900)
+    x = (rng.random(900) < level / 150).astype(float)
+    plan, studies = some_studies({"x": x, role: level if role == "cluster" else level / 1}, 1000, 200)
+    options = Options("sum", "auto", "reflect", True, alpha=0.05)
+    found = SumLimit(plan.pilot, np.array([shift]), options, Runner()).moments(plan, studies)
+    rows = repeated(with_effect(written_out(plan, studies), studies, np.full(200, x.mean()), shift))
+    expected = []
+    for study in map(rows.units, np.arange(200)[:, None]):
+        fitted = (
+            study.x.mean()
+            if role == "cluster"
+            else np.polyval(np.polyfit(study[role], study.x, 1), study[role])
+        )
+        slot = study.cluster - study.cluster[0] if role == "cluster" else np.arange(2000)
+        residuals = study.x - fitted
+        expected.append([residuals @ study.arm, np.bincount(slot, residuals).var(ddof=1) * 500])
+    assert np.mean(found, axis=(1, 2)) == pytest.approx(np.mean(expected, axis=0), rel=0.03)  # flips differ: 0.85% a deviation
+
+
 def test_heavy_tails_and_coarse_values_are_left_to_the_test():
     df = NORMAL.with_columns(wild=pl.col("x").replace(NORMAL["x"][0], 1e4), coarse=pl.col("x").round())
     result = power(df, ["x", "wild", "coarse"], shift=0, n_per_arm=1000, n_studies=3, details=True)

@@ -114,22 +114,44 @@ def _sums(table: Floats, arm: Arm, entries: int) -> Sums:
     return Sums(t, m, tt, tm, mm)
 
 
-@inline
-def _moved(s: Sums, kept: float, added: float, scatter: float) -> Sums:
-    """Each total becomes `kept` t + `added` m, with noises whose variances add up to `scatter`."""
-    tt = kept * kept * s.tt + 2 * kept * added * s.tm + added * added * s.mm + scatter
-    return Sums(kept * s.t + added * s.m, s.m, tt, kept * s.tm + added * s.mm, s.mm)
+class Ones(NamedTuple):
+    """The further sums that flips need, of the slots' counts of ones y."""
+
+    y: float
+    yy: float
+    yt: float
+    ym: float
+
+
+@loop
+def _ones(table: Floats, ones: Floats, arm: Arm, entries: int) -> Ones:
+    y = yy = yt = ym = 0.0
+    for i in range(entries):
+        slot = np.uint64(arm.slots[i])
+        drawn = arm.times[i] * ones[slot]
+        y += drawn
+        yy += drawn * ones[slot]
+        yt += drawn * table[slot, 0]
+        ym += drawn * table[slot, 1]
+    return Ones(y, yy, yt, ym)
 
 
 @inline
-def _treated(s: Sums, state: Word, rate: float, shift: float) -> Sums:
-    """The number of flips is drawn. Their spread over clusters enters the squares by its expectation."""
+def _moved(s: Sums, o: Ones, a: float, b: float, scatter: float) -> Sums:
+    """Each total becomes t + a m - b y, with noises whose variances add up to `scatter`."""
+    tt = s.tt + 2 * (a * s.tm - b * o.yt - a * b * o.ym) + a * a * s.mm + b * b * o.yy + scatter
+    return Sums(s.t + a * s.m - b * o.y, s.m, tt, s.tm + a * s.mm - b * o.ym, s.mm)
+
+
+@inline
+def _treated(s: Sums, o: Ones, state: Word, rate: float, shift: float) -> Sums:
+    """The number of flips is drawn. Which slots get them enters the squares by its expectation."""
     if np.isnan(rate):
-        return _moved(s, 1.0, shift, 0.0)
-    can_flip = s.m - s.t if shift > 0 else s.t
+        return _moved(s, o, shift, 0.0, 0.0)
+    can_flip = s.m - o.y if shift > 0 else o.y
     flips, _ = _flipped(state, np.int64(can_flip), rate, shift)
     share = flips / max(can_flip, 1.0)
-    return _moved(s, 1 - share, share if shift > 0 else 0.0, flips * (1 - share))
+    return _moved(s, o, share if shift > 0 else 0.0, share, flips * (1 - share))
 
 
 @loop
@@ -139,6 +161,7 @@ def sum_moments(
     units: Ints,
     keys: Words,
     table: Floats,
+    ones: Floats,
     rates: Floats,
     shifts: Floats,
     room: Arm,
@@ -147,7 +170,8 @@ def sum_moments(
 ) -> None:
     """Adds, for each study and shift, the treated sum less its permutation mean, and its permutation variance.
 
-    `table` has each slot's total and size, and `rates` each unit's rate of ones, or NaN.
+    `table` has each slot's centred total and its size. `rates` has each unit's rate of ones, or NaN; and where there
+    is one, `ones` has each slot's count of them.
     """
     start = np.int64(0)
     for study in range(len(units)):
@@ -161,9 +185,10 @@ def sum_moments(
             c = _sums(table, room, entries)
             entries, treatment = _draw(urn, cell, n, treatment, room, start)
             untreated = _sums(table, room, entries)
+            its_ones = _ones(table, ones, room, 0 if np.isnan(rates[unit]) else entries)
             flips = word_at(word_at(keys[study], FLIPS), cell - urn.bounds[unit])
             for at in range(len(shifts)):
-                t = _treated(untreated, flips, rates[unit], shifts[at])
+                t = _treated(untreated, its_ones, flips, rates[unit], shifts[at])
                 mean = (t.t + c.t) / (t.m + c.m)
                 squares = t.tt + c.tt - 2 * mean * (t.tm + c.tm) + mean * mean * (t.mm + c.mm)
                 excess[study, at] += t.t - mean * t.m

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...frames.rows import Rows
 from ...kernels.draws.studies import Arm, rank_moments, sum_moments
-from ...kernels.jit import Array, Flags, Floats, Ints
+from ...kernels.jit import Array, Flags, Floats, readonly
 from ...kernels.layout import sizes_of
 from ...kernels.segments import fold, owners
 from ...runtime.costs import NS
@@ -128,38 +128,30 @@ class NormalLimit(ABC):
 class SumLimit(NormalLimit):
     """With equal arms, the difference of means and Welch's t rise with the treated sum."""
 
-    def _less_stratum_means(self, totals: Floats, sizes: Ints) -> Floats:
-        counts, offsets = self.pilot.counts, self.pilot.design.offsets
-        means = fold(np.add, totals * counts, offsets) / fold(np.add, sizes * counts, offsets).clip(1)
-        return totals - sizes * means[owners(offsets)]
-
-    @cached_property
-    def _totals(self) -> Floats:
-        """With covariates, of residuals: a large study's fit is that of its population."""
-        design = self.pilot.design
-        if self.pilot.has_covariates:
-            design, _ = Fit(design, self.runner).residuals(design)
-        return design.by_slot(design.rows.x)
-
     @cached_property
     def scores(self) -> Floats:
-        return self._less_stratum_means(self._totals, sizes_of(self.pilot.design.slot_rows))
+        """With covariates, of residuals: a large study's fit is that of its population."""
+        design, counts = self.pilot.design, self.pilot.counts
+        if self.pilot.has_covariates:
+            design, _ = Fit(design, self.runner).residuals(design)
+        totals, sizes = design.by_slot(design.rows.x), sizes_of(design.slot_rows)
+        stratum_sizes = fold(np.add, sizes * counts, design.offsets).clip(1)
+        means = fold(np.add, totals * counts, design.offsets) / stratum_sizes
+        return totals - sizes * means[owners(design.offsets)]
 
     @property
     def served(self) -> Flags:
-        """Residuals of zeros and ones cannot be flipped."""
-        return ~(self.pilot.is_binary & self.pilot.has_covariates)
+        return self.pilot.sizes > 0
 
     @cached_property
-    def _table(self) -> Floats:
-        """Totals are centred, lest their squares cancel; those of zeros and ones must stay counts."""
+    def _tables(self) -> tuple[Floats, Floats]:
         design = self.pilot.design
-        totals = np.where(self.pilot.is_binary[owners(design.unit_offsets)], self._totals, self.scores)
-        return np.column_stack([totals, sizes_of(design.slot_rows)])
+        ones = design.by_slot((design.rows.x == 1).astype(float))
+        return np.column_stack([self.scores, sizes_of(design.slot_rows)]), readonly(ones)
 
     def _fill(self, plan: Plan, studies: Studies, room: Arm, out: Moments) -> None:
         pilot = self.pilot
-        sum_moments(pilot.urn, plan.draws, *studies, self._table, pilot.rates, self.shifts, room, *out)
+        sum_moments(pilot.urn, plan.draws, *studies, *self._tables, pilot.rates, self.shifts, room, *out)
 
 
 class WilcoxonLimit(NormalLimit):
