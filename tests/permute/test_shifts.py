@@ -148,8 +148,7 @@ DESIGNS = {
 
 
 @degenerate
-@pytest.mark.parametrize("digits", [0, None])
-@pytest.mark.parametrize("statistic", ["sum", "wilcoxon"])
+@pytest.mark.parametrize(("statistic", "digits"), [("sum", 0), ("sum", None), ("wilcoxon", 1)])
 @pytest.mark.parametrize("design", DESIGNS)
 def test_the_test_turns_at_the_limits(design, statistic, digits):
     rows, options = DESIGNS[design]

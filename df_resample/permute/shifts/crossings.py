@@ -11,7 +11,7 @@ import numpy as np
 
 from ...kernels.jit import Array, Flags, Floats, Ints, readonly
 from ...kernels.layout import Batch
-from ...kernels.statistics.crossings import crossings
+from ...kernels.statistics.crossings import crossings, select
 from ...kernels.statistics.tally import count_tails
 from ...runtime.costs import NS
 from ...runtime.limits import require_memory
@@ -113,16 +113,14 @@ def _limits(lines: _Lines, units: Ints, sums: Array, slopes: Array, needed: int)
     steeper = np.empty(len(units), np.int64)
     observed, slack = lines.observed[units], lines.slack[units]
     crossings(readonly(sums), readonly(slopes), readonly(observed), readonly(slack), lows, highs, steeper)
-    limits = np.empty((len(units), 2))
+    limits = np.empty((2, len(units)))
     odd = steeper > 0
-    if odd.any():
-        backward = observed[odd, 1:] - slopes[odd] < -slack[odd, 1:]
-        limits[odd, 0] = _first_with_enough(lows[odd], backward, needed)
-        limits[odd, 1] = -_first_with_enough(-highs[odd], backward, needed)
-    lows.partition(needed - 1)
-    highs.partition(-needed)
-    limits[~odd] = np.column_stack([lows[:, needed - 1], highs[:, -needed]])[~odd]
-    return limits
+    backward = observed[odd, 1:] - slopes[odd] < -slack[odd, 1:]
+    for meetings, found in zip((lows, highs), limits):
+        of_odd = _first_with_enough(meetings[odd], backward, needed) if odd.any() else ()
+        select(meetings, needed - 1, found)
+        found[odd] = of_odd
+    return limits.T * [1, -1]
 
 
 def _in_tasks(
