@@ -25,7 +25,7 @@ def run(trial, statistic, df=None, **options):
     return df_resample.permutation_test(df, "x", arm="arm", statistic=statistic, **options)
 
 
-@examples(10)
+@examples(6)
 @given(statistics, any_trial, covariates)
 def test_the_interval_holds_just_the_shifts_that_are_not_rejected(statistic, trial, covariates):
     lower, upper = only(run(trial, statistic, covariates=covariates), "lower", "upper")

@@ -2,6 +2,9 @@
 
 The shifts tried lie midway between the points of a decimal lattice, and the answer is the point between the
 last two. Ranks of typed values change only at such points, so there the answer is exact.
+
+The p-values of two plain arms, or of pairs, move one way as the shift grows. Those of ranks under strata, clusters
+or covariates can step back a little, and the search then finds one of a few close turning points.
 """
 
 from collections.abc import Callable
@@ -26,7 +29,8 @@ _FLOAT_DIGITS = 15
 _GROWTH = 8  # of the stride, until the answer is bracketed
 _REACH = 8  # ranges of the values; past them no rank changes
 _REACH_OF_RESIDUALS = 1000  # which go on changing, ever more slowly
-_MOST_PLACES = 300
+_MOST_PLACES = 307
+_MOST_POINTS = 1e300
 
 
 class Lattice(NamedTuple):
@@ -61,7 +65,10 @@ class Lattice(NamedTuple):
             density = np.where(on_points, of_typed, density)
         reach = _REACH if hypotheses.fit is None else _REACH_OF_RESIDUALS
         stride = 4 * spread / np.sqrt(design.rows.sizes.clip(1))
-        return cls(density, np.ceil(stride * density), np.ceil(reach * extent * density))
+        with np.errstate(over="ignore"):
+            return cls(
+                density, np.ceil(stride * density), np.ceil(extent * density * reach).clip(1, _MOST_POINTS)
+            )
 
     def shifts(self, points: Floats) -> Floats:
         return points / self.density + 0.0  # adding 0 turns -0 into 0
