@@ -39,3 +39,5 @@ def run():
     _compare("Five quantiles against the median (target: 2× at most)", {"statistic": "median"}, five, designs)
     moments = {"statistic": ["mean", "std", "var"]}
     _compare("mean, std and var against std", {"statistic": "std"}, moments, designs[3:])
+    mixed = {"statistic": ["mean", "quantile"], "q": [0.5, 0.9]}
+    _compare("The mean and two quantiles against the mean", {}, mixed, designs[3:])

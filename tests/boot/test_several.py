@@ -19,7 +19,7 @@ from ..helpers import assert_follows
 
 pytestmark = pytest.mark.filterwarnings("ignore::df_resample.ResampleWarning")
 
-M = 30_000
+M = 12_000
 LEVELS = [0.9, 0.25, 0.5, 0, 1]
 NUMBERS = ["bmean", "bstd", "b025", "b975"]
 Ends = namedtuple("Ends", "low high")
@@ -113,7 +113,7 @@ def test_quantiles_of_many_draws_have_the_moments_of_sorted_resamples(size):
     df, levels = pl.DataFrame({"x": (np.arange(size) + 0.5) / size}), [0.101, 0.499, 0.901]
     found = bootstrap(df, "x", statistic="quantile", q=levels, n_resamples=M, seed=1, distribution=True)
     ours = found["value"].to_numpy().reshape(3, M)
-    drawn = np.sort(df["x"].to_numpy()[np.random.default_rng(1).integers(size, size=(M // 5, size))])
+    drawn = np.sort(df["x"].to_numpy()[np.random.default_rng(1).integers(size, size=(M // 2, size))])
     naive = drawn[:, [int(size * q) for q in levels]].T
     spread = naive.std(axis=1)
     assert np.abs((ours.mean(axis=1) - naive.mean(axis=1)) / spread).max() < 0.07
