@@ -11,6 +11,7 @@ from ...kernels.draws import boot_products
 from ...kernels.intrinsics import LANES
 from ...kernels.jit import Floats, Ints, readonly
 from ...kernels.layout import Batch, sizes_of
+from ...kernels.order import beside
 from ...kernels.segments import centred_totals, owners
 from ...kernels.statistics import moments
 from ...runtime.costs import NS
@@ -92,6 +93,19 @@ class SumsEstimator(Estimator):
 
     def costs(self, draws: Ints) -> Floats:
         return (NS.listed_sum_finish + NS.listed_sum_draw * draws) * self.finish.width
+
+    def unlisted(self) -> Source | None:
+        sampling = self.sampling
+        if sampling.has_bootknife or self.design.rows.has_frequencies:
+            return None
+        columns, pairs = self.table
+
+        def draw(batch: Batch) -> Floats:
+            sums = beside.sums(columns, pairs, sampling.cells, batch)
+            return self.finish(sums, batch.owners, batch.spread(sampling.draws))
+
+        costs = self.costs(self.design.slot_counts) + NS.window_loose_slot * sampling.draws
+        return Source(draw, costs, np.full(len(costs), self.finish.width))
 
     def sampled(self, m: int) -> Source:
         if (linear := self.linear(m)) is not None:
