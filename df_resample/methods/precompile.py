@@ -31,6 +31,7 @@ from .jackknife_after_bootstrap import jackknife_after_bootstrap
 from .k_sample_test import k_sample_test
 from .paired_test import paired_test
 from .permutation_test import permutation_test
+from .power import power
 from .samples import samples
 
 Options: TypeAlias = dict[str, Any]
@@ -119,6 +120,8 @@ def _calls() -> Iterator[Call]:
     yield from _bootstraps(tiny, mixed)
     yield from _tests(tiny, mixed)
     yield from _families(tiny, mixed)
+    yield from _effects(mixed)
+    yield from _studies(_frame([400]))
     yield from _callables(_frame([6, 80], ["continuous"]))
     for df in _frame([300], ["continuous"]), _frame([20_000]):
         yield from _many_resamples(df)
@@ -162,6 +165,10 @@ def _counts() -> Iterator[Call]:
     yield from _table(bootstrap, df, ["x"], counted, named, _EXTRAS, _DESIGNS[:2])
     tests = _each("statistic", get_args(permute.Named))
     yield from _table(permutation_test, df, ["x"], counted, [_TWO_ARMS], tests, _DESIGNS[:2])
+    yield from _table(bootstrap, df, ["x"], counted, [{"statistic": "quantile", "q": [0.3, 0.9]}])
+    flagged = df.with_columns(event=pl.col("y") > pl.col("y").median())
+    of_two = [{"statistic": name, "other": "event"} for name in ("ratio", "logrank")]
+    yield from _table(permutation_test, flagged, ["x"], [_TWO_ARMS], of_two, [{}, *counted], _DESIGNS[:2])
     yield from _table(paired_test, df, ["x"], counted)
     yield from _table(k_sample_test, df, ["x"], counted, [{"arm": "arms"}])
     yield from _table(correlation_test, df, ["x", "y"], counted)
@@ -225,6 +232,25 @@ def _families(tiny: pl.DataFrame, mixed: pl.DataFrame) -> Iterator[Call]:
         yield from _table(correlation_test, df, [["x", "z"], "y"], adjusted)
 
 
+def _effects(df: pl.DataFrame) -> Iterator[Call]:
+    several: list[Options] = [
+        {"statistic": "quantile", "q": [0.3, 0.9]},
+        {"statistic": ["mean", "std", "median", "quantile"], "q": 0.9},
+    ]
+    yield from _table(bootstrap, df, ["x"], several, _DESIGNS)
+    shifted: list[Options] = [{"confidence_level": 0.9, "null_shift": 0.5}]
+    sums = _each("statistic", ["sum", "wilcoxon"])
+    adjusted: list[Options] = [{}, {"covariates": "y"}]
+    yield from _table(permutation_test, df, ["x"], [_TWO_ARMS], shifted, sums, _DESIGNS, adjusted)
+    yield from _table(paired_test, df, ["x", "y"], shifted, sums)
+
+
+def _studies(df: pl.DataFrame) -> Iterator[Call]:
+    grid: list[Options] = [{"shift": 0.1, "n_studies": 2, "n_per_arm": [10, 600, 4000]}]
+    yield from _table(power, df, ["x"], grid, _each("statistic", ["sum", "wilcoxon"]), _DESIGNS[::3])
+    yield from _table(power, df, ["arm"], grid)  # 0/1 data
+
+
 def _callables(df: pl.DataFrame) -> Iterator[Call]:
     """The kernels that lay resamples out for a user's statistic."""
     first: list[Options] = [{"statistic": lambda x, *_: x.sum()}]
@@ -250,3 +276,5 @@ def _many_resamples(df: pl.DataFrame) -> Iterator[Call]:
     )
     yield from _table(k_sample_test, df, ["x"], many, [{"arm": "arms"}])
     yield from _table(correlation_test, df, ["x", "y"], many)
+    jointly: list[Options] = [{"n_resamples": 9999, "adjust": "maxT"}]
+    yield from _table(permutation_test, df, [["x", "y", "z"]], jointly, [_TWO_ARMS])
