@@ -119,6 +119,13 @@ def test_arms_and_statistics_label_the_rows_and_the_histograms(ax):
     assert sorted(text.get_text() for text in overlaid.get_legend().get_texts()) == expected
 
 
+def test_differences_from_a_baseline_are_drawn(ax):
+    result = mixed_frame().resample.bootstrap(["x", "y"], baseline="x", by="g", seed=1)
+    plot.intervals(result, ax=ax)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["a, y", "b, y", "c, y"]
+    assert list(ax.lines[0].get_xdata()) == result["bmean"].to_list()
+
+
 def test_the_far_tails_of_a_ratio_leave_room_for_its_middle(ax):
     values = np.random.default_rng(1).standard_cauchy(9999)
     shown = pl.DataFrame({"replicate": np.arange(9999), "value": values, "weight": 1.0, "observed": 0.0})

@@ -143,7 +143,13 @@ def test_the_moments_are_those_of_the_studies_written_out(limit, n):
 
 @pytest.mark.parametrize("value", ["x", "b"])
 def test_the_normal_limit_decides_clustered_studies_as_the_test_does(value):
-    asked = {"shift": {"x": 0.08, "b": 0.024}[value], "n_per_arm": 1000, "n_studies": 100, "seed": 1}
+    asked = {
+        "shift": {"x": 0.08, "b": 0.024}[value],
+        "n_per_arm": 1000,
+        "n_studies": 100,
+        "n_resamples": 1999,
+        "seed": 1,
+    }
     limit, test = (
         power(users(), value, strata="s", cluster="user", method=method, details=True, **asked)
         for method in ("auto", "monte_carlo")
@@ -157,8 +163,8 @@ def test_the_normal_limit_decides_clustered_studies_as_the_test_does(value):
 @pytest.mark.parametrize("role", ["cluster", "covariate0"])
 def test_flips_have_the_moments_of_those_written_out(role, shift):
     rng = np.random.default_rng(0)
-    level = rng.integers(100, size=900)
-    x = (rng.random(900) < level / 150).astype(float)
+    level = rng.integers(400, size=900)
+    x = (rng.random(900) < level / 600).astype(float)
     plan, studies = some_studies({"x": x, role: level if role == "cluster" else level / 1}, 1000, 200)
     options = Options("sum", "auto", "reflect", True, alpha=0.05)
     found = SumLimit(plan.pilot, np.array([shift]), options, Runner()).moments(plan, studies)
@@ -173,7 +179,9 @@ def test_flips_have_the_moments_of_those_written_out(role, shift):
         slot = study.cluster - study.cluster[0] if role == "cluster" else np.arange(2000)
         residuals = study.x - fitted
         expected.append([residuals @ study.arm, np.bincount(slot, residuals).var(ddof=1) * 500])
-    assert np.mean(found, axis=(1, 2)) == pytest.approx(np.mean(expected, axis=0), rel=0.03)  # flips differ: 0.85% a deviation
+    assert np.mean(found, axis=(1, 2)) == pytest.approx(
+        np.mean(expected, axis=0), rel=0.03
+    )  # flips differ: 0.85% a deviation
 
 
 def test_heavy_tails_and_coarse_values_are_left_to_the_test():
