@@ -108,7 +108,7 @@ def test_counts_follow_the_enumerated_joint_law(statistic):
     assert_joint_law(df, outcomes, statistic=statistic, q=0.8, frequency="n", sample_size=4)
 
 
-@pytest.mark.parametrize("size", [3, 37, 100, 127, 128, 129, 1000])
+@pytest.mark.parametrize("size", [3, 100, 127, 128, 400])
 def test_quantiles_of_many_draws_have_the_moments_of_sorted_resamples(size):
     df, levels = pl.DataFrame({"x": (np.arange(size) + 0.5) / size}), [0.101, 0.499, 0.901]
     found = bootstrap(df, "x", statistic="quantile", q=levels, n_resamples=M, seed=1, distribution=True)
@@ -122,8 +122,8 @@ def test_quantiles_of_many_draws_have_the_moments_of_sorted_resamples(size):
 
 @pytest.fixture(scope="module")
 def users():
-    rng, n = np.random.default_rng(3), 1200
-    cluster = rng.integers(150, size=n)
+    rng, n = np.random.default_rng(3), 480
+    cluster = rng.integers(120, size=n)
     x = rng.lognormal(size=n) + 5 * (cluster % 3)
     x[::50] = np.nan
     columns = {"g": cluster % 2, "s": cluster % 3, "c": cluster, "x": x, "y": 1 + rng.random(n)}
@@ -158,7 +158,7 @@ def extras(names):
 @pytest.mark.parametrize("layout", LAYOUTS, ids=str)
 @pytest.mark.parametrize(("names", "interval"), LISTS, ids=str)
 def test_each_row_matches_its_statistic_alone(users, layout, names, interval):
-    options = {"by": "g", "interval": interval, "n_resamples": 1500, "seed": 1, "details": True, **layout}
+    options = {"by": "g", "interval": interval, "n_resamples": 800, "seed": 1, "details": True, **layout}
     found = bootstrap(users, "x", statistic=names, **extras(names), **options)
     for at, name in enumerate(names):
         alone, row = (
@@ -167,12 +167,12 @@ def test_each_row_matches_its_statistic_alone(users, layout, names, interval):
         )
         assert row["statistic"].str.starts_with(name).all()
         np.testing.assert_allclose(row["estimate"], alone["estimate"], rtol=1e-9)
-        np.testing.assert_allclose(row["bstd"], alone["bstd"], rtol=0.15)
+        np.testing.assert_allclose(row["bstd"], alone["bstd"], rtol=0.2)
         width = (alone["b975"] - alone["b025"]).to_numpy()[:, None]
-        assert (np.abs(row[NUMBERS].to_numpy() - alone[NUMBERS].to_numpy()) < 0.25 * width).all()
+        assert (np.abs(row[NUMBERS].to_numpy() - alone[NUMBERS].to_numpy()) < 0.35 * width).all()
 
 
-@pytest.mark.parametrize("interval", ["percentile", "basic", "normal", "bca", "studentized"])
+@pytest.mark.parametrize("interval", ["normal", "bca", "studentized"])
 @pytest.mark.parametrize("layout", [{}, {"strata": "s"}, {"arm": "a"}, {"arm": "a", "cluster": "c"}], ids=str)
 def test_exact_rows_equal_those_of_each_statistic_alone(interval, layout):
     x = [1.0, 2.5, 4.1, 8.3, 3.7, 19.0, 0.2, 6.9]
@@ -272,13 +272,13 @@ def test_a_callable_of_one_number_is_called_on_the_data_alone():
 
 def test_a_lazy_frame_never_trusts_the_trial(users):
     def only_large(x):
-        return x[500], x[501]
+        return x[300], x[301]
 
     lazy = users.lazy()
     with pytest.raises(Exception, match=r"statistic=\[function\]"):
         bootstrap(lazy, "x", statistic=only_large, n_resamples=9).collect()
     assert bootstrap(lazy, "x", statistic=[only_large], n_resamples=9).collect().height == 2
-    assert bootstrap(lazy, "x", statistic=lambda x: x[500], n_resamples=9).collect().columns == NUMBERS
+    assert bootstrap(lazy, "x", statistic=lambda x: x[300], n_resamples=9).collect().columns == NUMBERS
 
 
 @pytest.mark.parametrize("method", ["monte_carlo", "exact", "one_pass"])

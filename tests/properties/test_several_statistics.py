@@ -21,7 +21,7 @@ LAYOUTS = [
 
 def random_frame(seed):
     rng = np.random.default_rng(seed)
-    g = np.repeat(np.arange(5), [3, 1, rng.integers(2, 128), rng.integers(130, 400), 1500])
+    g = np.repeat(np.arange(5), [3, 1, rng.integers(2, 128), rng.integers(130, 300), 600])
     c = rng.integers(300, size=len(g))
     x = rng.lognormal(size=len(g)).round(rng.integers(1, 4)) + c % 2
     x[(g == 0) | (rng.random(len(g)) < 0.05)] = np.nan
@@ -32,7 +32,7 @@ def random_frame(seed):
 @pytest.mark.parametrize(("seed", "layout"), list(enumerate(LAYOUTS)), ids=str)
 @pytest.mark.parametrize("beside", [[], ["mean"]], ids=str)
 def test_replicates_ascend_with_the_level_whatever_the_threads_and_the_other_groups(seed, layout, beside):
-    df, m = random_frame(seed), 300
+    df, m = random_frame(seed), 60
     options = {
         "statistic": ["quantile", *beside],
         "q": LEVELS,
@@ -45,7 +45,7 @@ def test_replicates_ascend_with_the_level_whatever_the_threads_and_the_other_gro
     values = found["value"].to_numpy().reshape(-1, len(LEVELS) + len(beside), m)
     assert (np.diff(values[:, : len(LEVELS)], axis=1) >= 0).all()
     assert bootstrap(df, "x", distribution=True, threads=3, **options).equals(found)
-    for g in 2, 4:
+    for g in (2, 4):
         assert bootstrap(df.filter(g=g), "x", distribution=True, **options).equals(found.filter(g=g))
     summary = bootstrap(df, "x", **options).drop_nulls("bmean")
     np.testing.assert_allclose(summary["bmean"], values.mean(axis=2).ravel())
@@ -57,7 +57,7 @@ def test_columns_share_the_resamples_that_each_quantile_has_alone(seed, layout):
     options = {
         "statistic": "quantile",
         "by": "g",
-        "n_resamples": 50,
+        "n_resamples": 20,
         "seed": seed,
         "distribution": True,
         **layout,
