@@ -17,7 +17,7 @@ from .scales import Scale
 
 _COLLINEAR = 1e-10  # of a covariate's sum of squares: less than this is left of it beside the earlier ones
 _VANISHED = 1e-14  # of a covariate's largest square: a sum this small is rounding
-_LEAST_PER_TERM = 10  # slots of an arm for each term of its regression, below which resamples overfit
+_LEAST_PER_TERM = 5  # slots of an arm for each term of its regression, below which resamples overfit
 
 
 class _Moments(Mean):
