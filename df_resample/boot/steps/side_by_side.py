@@ -36,17 +36,19 @@ def _drawn_alike(one: LinearColumn, other: LinearColumn) -> bool:
 
 
 def in_sets(columns: Iterable[LinearColumn], m: int) -> Iterator[list[LinearColumn]]:
-    """Runs of columns that can be drawn at once. How they fall changes no digit."""
-    held: list[LinearColumn] = []
+    """Columns that can be drawn at once, wherever they stand in the call. How they fall changes no digit."""
+    sets: list[list[LinearColumn]] = []
     for column in columns:
         size = max(len(column.linear.sums.x), m * _MOST_VALUES // (8 * BUFFER))
-        is_full = len(held) >= min(_MOST_COLUMNS, _MOST_VALUES // size)
-        if held and (is_full or not _drawn_alike(held[0], column)):
-            yield held
-            held = []
-        held.append(column)
-    if held:
-        yield held
+        if sets and sum(map(len, sets)) >= min(_MOST_COLUMNS, _MOST_VALUES // size):
+            yield from sets
+            sets = []
+        alike = next((held for held in sets if _drawn_alike(held[0], column)), None)
+        if alike is None:
+            sets.append([column])
+        else:
+            alike.append(column)
+    yield from sets
 
 
 def summaries(
