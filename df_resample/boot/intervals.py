@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.jit import Flags, Floats
+from ..kernels.order.ties import sort_rows
 from ..kernels.statistics.tally import sorted_moments
 from .percentiles import percentile, tail_levels
 
@@ -38,7 +39,7 @@ class Distributions(ABC):
 class Sampled(Distributions):
     def __init__(self, rows: Floats) -> None:
         """Sorts `rows` in place. NaN is undefined."""
-        rows.sort()
+        sort_rows(rows)
         counts, self.mean, self.deviation = sorted_moments(rows).T
         self.rows = rows
         self.counts = counts.astype(np.int64)

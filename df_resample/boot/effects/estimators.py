@@ -27,9 +27,20 @@ class Estimators:
 
     def of_one_arm(self, sampling: Sampling) -> Estimator:
         """Each unit's statistic, against that of any baseline."""
-        rows = sampling.design.rows
-        if BASELINE not in rows:
+        if BASELINE not in sampling.design.rows:
             return self.statistic.estimator(sampling, self.describe)
+        return self._by_kind(sampling, Estimators._of_two_columns)
+
+    def of_both_arms(self, sampling: Sampling) -> Estimator:
+        """The effect, where each unit holds both arms."""
+        return self._by_kind(sampling, Estimators._of_two_arms)
+
+    def _by_kind(self, sampling: Sampling, make: Callable[["Estimators", Sampling], Estimator]) -> Estimator:
+        """The functions of sums in a list are paired on their own, so that their sides' covariance is kept."""
+        return self.statistic.by_kind(sampling, lambda kind, own: make(replace(self, statistic=kind), own))
+
+    def _of_two_columns(self, sampling: Sampling) -> Estimator:
+        rows = sampling.design.rows
         if self.statistic.is_of_sums:
             return of_sums(sampling, self._against_baseline(rows, sampling.runner))
         if not rows.has_strata:  # without any, an estimator may put the slots in the order of its own values
@@ -42,8 +53,7 @@ class Estimators:
         )
         return TwoEstimators(sampling, baseline, value, self.effect.scale)
 
-    def of_both_arms(self, sampling: Sampling) -> Estimator:
-        """The effect, where each unit holds both arms."""
+    def _of_two_arms(self, sampling: Sampling) -> Estimator:
         effect, rows, runner = self.effect, sampling.design.rows, sampling.runner
         if callable(effect.of_samples):
             return CustomEffect(sampling, effect.of_samples, self.describe)
