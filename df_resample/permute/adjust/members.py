@@ -119,13 +119,14 @@ class JointNull:
             return None
         return np.concatenate(self.runner.run(self.draw, *self.chunks(np.arange(self.size))))
 
-    def chunks(self, tests: Ints) -> tuple[list[Ints], list[float]]:
+    def chunks(self, tests: Ints, are_held: bool = False) -> tuple[list[Ints], list[float]]:
         """These tests in tasks, with their costs. Tests of unequal lengths go one by one."""
+        costs = np.full(self.size, NS.finish_sums) if are_held else self.costs
         per_task = 1
         if np.ptp(self.lengths[tests]) == 0:
             length = self.lengths[tests[0]]
-            by_time = int(LONGEST_NS / (length * self.costs[tests].max()))
+            by_time = int(LONGEST_NS / (length * costs[tests].max()))
             per_task = max(min(BUFFER // length, by_time), 1)
         chunks = cut_evenly(tests, per_task)
-        costs = self.costs + np.where(self._is_ranked, NS.family_ranked_replicate, 0)
+        costs = costs + np.where(self._is_ranked, NS.family_ranked_replicate, 0)
         return chunks, [float(costs[chunk] @ self.lengths[chunk]) for chunk in chunks]

@@ -159,7 +159,7 @@ class Family:
             with np.errstate(all="ignore"):
                 return evidence(rows, tests, tail, first_only)
 
-        return self.runner.stream(work, *null.chunks(order))
+        return self.runner.stream(work, *null.chunks(order, are_held=held is not None))
 
     def _max_t_evidence(self, rows: Floats, tests: Ints, tail: int, first_only: bool) -> Floats:
         slack, scales = self.null.slack[tests], self.null.scales[tests]
