@@ -99,8 +99,9 @@ class Design:
     @cached_property
     def slot_rows(self) -> Ints:
         """Slot s owns rows `slot_rows[s]` to `slot_rows[s + 1]`."""
-        every = np.arange(len(self.labels) + 1)
-        return every if self.slots is None else np.searchsorted(self.slots, every)
+        if self.slots is None:
+            return np.arange(len(self.labels) + 1)
+        return offsets_of(np.bincount(self.slots, minlength=len(self.labels)))
 
     @cached_property
     def row_labels(self) -> Array:
@@ -135,4 +136,8 @@ class Design:
     def by_slot(self, per_row: Array) -> Array:
         if self.slots is None:
             return per_row
-        return readonly(fold(np.add, per_row, self.slot_rows))
+        if self.rows.has_clusters:
+            return readonly(fold(np.add, per_row, self.slot_rows))
+        per_slot = np.zeros((len(self.labels), *per_row.shape[1:]), per_row.dtype)
+        per_slot[self.slots] = per_row
+        return readonly(per_slot)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from .base import Derived, Name
 from .groups import Groups
 
 _STRIDE = 1 << 20
+_LONG_UNIT = 1 << 13  # rows, on average, for units to be sorted one by one
 
 
 def _stable_order(offsets: Ints, keys: Sequence[Array]) -> Ints | slice:
@@ -41,6 +43,27 @@ def _stable_order(offsets: Ints, keys: Sequence[Array]) -> Ints | slice:
     code |= np.arange(size)
     code.sort()
     return code & (1 << size.bit_length()) - 1
+
+
+def _sorted_one_by_one(
+    offsets: Ints, columns: Mapping[str, Array], keys: Sequence[Array]
+) -> dict[str, Array]:
+    """Long units, each within the cache. The value columns of a group have the same keys, and share one order."""
+    orders: list[Ints | slice] = []
+    latest: dict[int, tuple[list[Array], Ints | slice]] = {}  # by the unit's size
+    spans = list(pairwise(offsets.tolist()))
+    for start, stop in spans:
+        size, own = stop - start, [key[start:stop] for key in keys]
+        if size not in latest or not all(map(np.array_equal, own, latest[size][0])):
+            latest[size] = own, _stable_order(np.array([0, size]), own)
+        orders.append(latest[size][1])
+    if all(isinstance(order, slice) for order in orders):
+        return {role: readonly(column) for role, column in columns.items()}
+    found = {role: np.empty(offsets[-1], column.dtype) for role, column in columns.items()}
+    for role, column in columns.items():
+        for (start, stop), order in zip(spans, orders):
+            found[role][start:stop] = column[start:stop][order]
+    return {role: readonly(column) for role, column in found.items()}
 
 
 class _Role:
@@ -109,6 +132,8 @@ class Rows:
 
     def sorted_by(self, *keys: Array) -> Self:
         """Each unit's rows in the order of these keys, the first foremost; ties keep their order."""
+        if 1 < len(self.sizes) <= self.offsets[-1] // _LONG_UNIT:
+            return type(self)(self.offsets, _sorted_one_by_one(self.offsets, self.columns, keys))
         return self._pick(self.offsets, _stable_order(self.offsets, keys))
 
     def in_canonical_order(self) -> Self:

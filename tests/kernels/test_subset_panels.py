@@ -75,6 +75,7 @@ def test_results_are_those_of_columns_drawn_alone(monkeypatch, calls, options, g
         patch.setattr(pair_units, "_LONG_ARM", 1)
         patch.setattr(pair_units, "_COPIED_AT_ONCE", 1000)
         patch.setattr(pair_units, "_MOST_OF_A_PAIR", 20_000)
+        patch.setattr("df_resample.frames.rows._LONG_UNIT", 1)
         at_once = run()
     assert calls
     monkeypatch.setattr(together, "_MOST_KEPT", 0)

@@ -84,11 +84,14 @@ def _split(counts: Array, size: int, masks: Words, place: int, listed: Array) ->
 
 @inline
 def _centre_block(columns: Columns, unit: int, top: int, size: int, block: Floats) -> None:
-    for column in range(len(columns.values)):
-        source, centre = columns.values[column, top:], columns.centres[column, unit]
-        target, lane = block[column // PANEL], np.uint64(column % PANEL)
-        for i in range(size):
-            target[i, lane] = source[i] - centre
+    for done in range(
+        0, size, LEAST_BLOCK
+    ):  # rows that stay in the nearest cache while each column is written
+        for column in range(len(columns.values)):
+            source, centre = columns.values[column, top + done :], columns.centres[column, unit]
+            target, lane = block[column // PANEL, done:], np.uint64(column % PANEL)
+            for i in range(LEAST_BLOCK):
+                target[i, lane] = source[i] - centre
 
 
 @inline
