@@ -1,7 +1,9 @@
 """An experiment's scoreboard: the lift of every metric in every arm, its interval, and maxT p-values."""
 
+import multiprocessing
 from collections.abc import Callable, Iterator
 from functools import partial
+from multiprocessing.connection import Connection
 
 import numpy as np
 import polars as pl
@@ -14,7 +16,7 @@ from .samplers import mended_bits
 _M = 2000
 _ARMS = "abc"  # the first is the control
 _BATCH = 32  # replicates in one matrix product
-_BLOCK = 4096  # rows, for a batch to stay in the cache
+_BLOCK = 1024  # rows, for a batch to stay in the cache
 
 # From a generator, a matrix and a number of replicates to each replicate's sums of the columns.
 Sums = Callable[[np.random.Generator, np.ndarray, int], np.ndarray]
@@ -93,12 +95,23 @@ def _labels_in_blocks(treated: int, rng: np.random.Generator, x: np.ndarray, cou
 
 
 def _replicates(sums: Sums, x: np.ndarray, m: int) -> np.ndarray:
-    """Each thread makes its own batches, and multiplies them alone."""
+    """A forked process for each core makes its own batches. Threads would wait for each other's GIL."""
     from threadpoolctl import threadpool_limits
 
-    counts = [min(_BATCH, m - done) for done in range(0, m, _BATCH)]
+    def work(count: int, rng: np.random.Generator, pipe: Connection) -> None:
+        pipe.send(
+            np.concatenate([sums(rng, x, min(_BATCH, count - done)) for done in range(0, count, _BATCH)])
+        )
+
+    counts = [len(share) for share in np.array_split(np.arange(m), min(peers.CORES, m))]
+    forking, running = multiprocessing.get_context("fork"), []
     with threadpool_limits(1):
-        return np.concatenate(peers.on_threads(lambda count, rng: sums(rng, x, count), counts, peers.CORES))
+        for count, rng in zip(counts, peers.RNG.spawn(len(counts))):
+            receiver, sender = forking.Pipe(duplex=False)
+            forking.Process(target=work, args=(count, rng, sender), daemon=True).start()
+            sender.close()
+            running.append(receiver)
+        return np.concatenate([receiver.recv() for receiver in running])
 
 
 def _matrices(df: pl.DataFrame) -> list[np.ndarray]:
@@ -153,7 +166,7 @@ def _tea_tasting(df: pl.DataFrame, m: int) -> Interval:
 
 def races() -> Iterator[Race]:
     df = experiment(sized(1_000_000, 13_000))
-    part = Part(resamples=_M // (2 * peers.CORES * _BATCH) or 1)
+    part = Part(resamples=_M // (4 * peers.CORES * _BATCH) or 1)
     in_blocks = partial(_numpy, "NumPy in blocks", part)
     yield Race(
         "scoreboard, 1M users × 20 metrics × 3 arms, m = 2,000",
@@ -164,7 +177,7 @@ def races() -> Iterator[Race]:
         Peer("tea-tasting's intervals", [_tea_tasting], Part(resamples=100, columns=4), "tea_tasting"),
         [
             in_blocks(_counts_in_blocks, _labels_in_blocks),
-            _numpy("NumPy counts × matrix", part, _counts_times, _labels_times),
+            _numpy("NumPy counts × matrix", Part(resamples=4 * part.resamples), _counts_times, _labels_times),
         ],
     )
     yield Race(
