@@ -83,7 +83,7 @@ def poisson_counts(state: Word, streams: Words, words: Words, counts: Array) -> 
     total, row = _usual_counts(words, counts), -1
     while True:
         u, state = uniform(state)
-        row += 1 + np.int64(math.log(u) * _ROWS_PER_LOG)  # the gaps between rare rows are geometric
+        row += 1 + int(math.log(u) * _ROWS_PER_LOG)  # the gaps between rare rows are geometric
         if row >= POISSON_ROWS:
             return total, state
         u, state = uniform(state)

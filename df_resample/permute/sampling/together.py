@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.samplers import SubsetSums
-from ...kernels.jit import Flags, Floats, Ints, Words
+from ...kernels.jit import Array, Flags, Floats, Ints, Words
 from ...kernels.layout import Batch, Cells, offsets_of, runs_of, sizes_of
 from ...kernels.panels import PANEL, aligned_rows
 from ...kernels.random.generator import derive
@@ -45,7 +45,7 @@ def _signatures(cells: Cells) -> Words:
     """A hash of all that decides each unit's masks."""
     of_cells = cells.keys[owners(cells.bounds)]
     for trait in positions(cells.bounds), sizes_of(cells.offsets), cells.draws, cells.kinds == MASKED:
-        of_cells = derive(of_cells, trait)
+        of_cells = derive(of_cells, trait.astype(np.uint64))
     return fold(np.add, of_cells, cells.bounds)
 
 
@@ -109,10 +109,11 @@ class SharedSubsets(SubsetSums):
 
     def _packed(self, fields: Fields, sizes: Ints, tops: Ints) -> Ints:
         panels = aligned_rows(tops[-1] + SPARE_ROWS, np.int64)
+        columns: Array = sizes_of(fields.bounds)
         cohorts, starts, counts = cut(sizes, np.full(len(sizes), _PACKED_ROWS))
         self._runner.run(
             lambda rows: subset_panels.pack(self.x, self.cells, fields, tops, rows, panels),
-            *pack(cohorts, starts, counts, NS.scatter_row * sizes_of(fields.bounds)[cohorts]),
+            *pack(cohorts, starts, counts, NS.scatter_row * columns[cohorts]),
         )
         return panels
 
@@ -132,7 +133,9 @@ class SharedSubsets(SubsetSums):
         panels = self._packed(fields, sizes, tops)
 
         sums = np.empty((len(members), count), np.int64)
-        costs = self._mask_costs[leaders] * (1 + widths)  # a panel takes about as long as one column alone
+        costs: Array = self._mask_costs[leaders] * (
+            0.5 + 2 * widths
+        )  # a panel takes as long as two columns alone
         self._runner.run(
             lambda batch: subset_panels.sums(panels, tops, fields, self.cells, batch, first, sums),
             *plan(np.arange(len(leaders)), first, count, costs, PANEL * widths, self._runner.threads),
