@@ -1,6 +1,6 @@
 """The arguments that methods share: each is checked here, and documented here."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from inspect import cleandoc
 from typing import Any, Self, TypeVar, get_args
@@ -109,7 +109,7 @@ class Layout:
         if not has_arm and (control is not None or treatment is not None):
             raise ResampleValueError("control= and treatment= are labels of the arm column. Pass arm= too.")
         treatments: tuple[Any, ...] = ()
-        if many_treatments and isinstance(treatment, list):
+        if many_treatments and isinstance(treatment, Iterable) and not isinstance(treatment, Hashable):
             treatments, treatment = tuple(treatment), None
             if control is None or not treatments or any(label is None for label in treatments):
                 raise ResampleValueError("A list as treatment= needs control=, and one or more labels.")

@@ -25,7 +25,7 @@ class Engine(Protocol):
         """The result, as a frame of the same kind."""
 
     def distinct(self, df: Any, name: Name) -> Any:
-        """A frame in memory whose column of this name has all the distinct values of this frame's."""
+        """A frame in memory whose column of this name has all this frame's distinct values; or none, if boolean."""
 
 
 ENGINES: tuple[Engine, ...] = (lazy, on_dask, eager)

@@ -17,8 +17,8 @@ def accepts(df: Any) -> bool:
 def distinct(df: pl.LazyFrame, name: Name) -> pl.DataFrame:
     schema = df.collect_schema()
     require_columns([name], schema.names())
-    if schema[str(name)] == pl.Boolean:  # which needs no reading
-        return pl.DataFrame({str(name): [False, True]})
+    if schema[str(name)] == pl.Boolean:  # which has two labels at most, and needs no reading
+        return pl.DataFrame(schema={str(name): pl.Boolean})
     return df.select(pl.nth(schema.names().index(str(name))).unique()).collect()
 
 

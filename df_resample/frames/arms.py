@@ -72,12 +72,13 @@ def find_label(labels: Sequence[Any], wanted: Any, argument: str, name: Name, st
     return found
 
 
-def has_many_treatments(labels: Sequence[Any], control: Any) -> bool:
+def has_many_treatments(labels: Sequence[Any], name: Name, control: Any) -> bool:
     """Whether two or more arms stand beside the control. Where they do, `assign_roles` needs one named."""
-    others = {plain(label) for label in labels} - {None, plain(control)}
-    if isinstance(control, float) and control not in labels:  # the column may be Float32
-        others.discard(float(np.float32(control)))
-    return len(others) > 1
+    is_control = find_label(labels, control, "control", name)
+    others = [
+        plain(label) for label, found in zip(labels, is_control) if not found and plain(label) is not None
+    ]
+    return any(label != others[0] for label in others)
 
 
 def assign_roles(labels: Sequence[Any], name: Name, control: Any, treatment: Any) -> Array:

@@ -125,4 +125,4 @@ def _has_many_arms(df: Any, common: Common, layout: Layout, how: BootOptions) ->
         return True
     if layout.control is None or layout.treatment is not None or how.method == "one_pass":
         return False
-    return has_many_treatments(labels_of(df, layout.arm, common.threads), layout.control)
+    return has_many_treatments(labels_of(df, layout.arm, common.threads), layout.arm, layout.control)

@@ -217,7 +217,7 @@ def test_every_kind_of_frame_gets_the_same_columns(labels):
 def test_a_list_of_treatments_reads_nothing_at_the_call():
     frame, reads = experiment(), []
     source = frame.lazy().map_batches(lambda part: reads.append(1) or part)
-    result = bootstrap(source, "x", arm="arm", control="a", treatment=["c"], n_resamples=99)
+    result = bootstrap(source, "x", arm="arm", control="a", treatment=np.array(["c"]), n_resamples=99)
     assert not reads
     assert result.collect().select("control", "treatment").rows() == [("a", "c")]
 

@@ -88,9 +88,10 @@ def test_a_baseline_with_arms_is_a_difference_of_differences(design, statistic):
     assert only(bootstrap(experiment(), "x", baseline="z", **options))["estimate"] == pytest.approx(x - z)
 
 
-def test_rows_are_dropped_for_each_column_and_its_baseline():
+@pytest.mark.parametrize("method", ["monte_carlo", "one_pass"])
+def test_rows_are_dropped_for_each_column_and_its_baseline(method):
     frame = pl.DataFrame({"a": [1, 2, 4, None], "b": [None, 1, 1, 1], "c": [3, 3, 5, 10]})
-    result = bootstrap(frame, ["a", "b", "c"], baseline="b", details=True)
+    result = bootstrap(frame, ["a", "b", "c"], baseline="b", details=True, method=method)
     assert result.select("bootvar", "estimate", "n_obs", "n_missing").rows() == [
         ("a", 2, 2, 2),
         ("c", 5, 3, 1),
@@ -219,14 +220,14 @@ def test_a_function_of_two_numbers_is_explained(control, function):
         ({"covariates": "z"}, "needs arm="),
         ({"baseline": "x"}, "only value"),
         ({"baseline": "q"}, "no column 'q'"),
-        ({"baseline": "z", "method": "one_pass"}, "no baseline="),
+        ({"baseline": "z", "method": "one_pass", "effect": "lift"}, "baseline= only"),
         ({**TWO_ARMS, "effect": max, "statistic": "median"}, "without statistic="),
         ({**TWO_ARMS, "effect": "cohens_d", "covariates": "z"}, "without statistic="),
         ({**TWO_ARMS, "effect": "cliffs_delta", "interval": "studentized"}, "closed form"),
         ({**TWO_ARMS, "effect": "lift", "baseline": "z"}, "of the arms or of the columns"),
         ({**TWO_ARMS, "covariates": "z", "statistic": "median"}, 'statistic="mean"'),
         ({**TWO_ARMS, "covariates": ["z", "x"]}, "also a value"),
-        ({**TWO_ARMS, "covariates": "z", "method": "one_pass"}, "or covariates="),
+        ({**TWO_ARMS, "covariates": "z", "method": "one_pass"}, "no covariates="),
     ],
 )
 def test_refusals(options, message):

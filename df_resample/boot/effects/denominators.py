@@ -10,6 +10,11 @@ _ZERO = 1e-12  # of that estimate: a replicate this small is the rounding of zer
 _OFTEN = 0.001  # of the replicates; a normal denominator gets there within about four standard errors of zero
 
 
+def _is_near(drawn: Floats, bases: Floats) -> Flags:
+    with np.errstate(all="ignore"):
+        return drawn < _NEAR * bases if (bases > 0).all() else drawn * np.sign(bases) < _NEAR * np.abs(bases)
+
+
 def screen(replicates: Floats, bases: Floats) -> Flags:
     """Flag the replicates whose denominator is near zero, and make undefined those in which it is zero.
 
@@ -17,17 +22,19 @@ def screen(replicates: Floats, bases: Floats) -> Flags:
     """
     terms = bases.shape[-1]
     drawn = replicates[..., -terms:]
-    with np.errstate(all="ignore"):
-        near = drawn < _NEAR * bases if (bases > 0).all() else drawn / bases < _NEAR
-        if near.any():
-            np.copyto(replicates[..., :terms], np.nan, where=np.abs(drawn) <= _ZERO * np.abs(bases))
+    near = _is_near(drawn, bases)
+    at = np.unravel_index(np.flatnonzero(near), near.shape)  # they are few
+    is_zero = np.abs(drawn[at]) <= _ZERO * np.abs(np.broadcast_to(bases, near.shape)[at])
+    replicates[tuple(index[is_zero] for index in at)] = np.nan
     return near
 
 
 def share_near_zero(replicates: Floats, bases: Floats) -> Floats:
     """Screen an array of rows × replicates × values. `bases` and the result have a column for each term."""
     near = screen(replicates, bases[:, None, :])
-    return near.mean(axis=1) if near.any() else np.zeros(bases.shape)
+    row, _, term = np.unravel_index(np.flatnonzero(near), near.shape)
+    counts = np.bincount(row * bases.shape[1] + term, minlength=bases.size)
+    return counts.reshape(bases.shape) / near.shape[1]
 
 
 def reject_zero(notes: Notes, bases: Floats, owner: str) -> None:

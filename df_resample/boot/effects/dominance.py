@@ -46,7 +46,7 @@ class Dominance(Estimator):
         )
 
     def _tally(self, rows: Ranked, units: Ints, slots: Ints, ends: Ints) -> Floats:
-        counts = np.empty(self.design.slot_counts[units].max(initial=0))
+        counts = np.empty(self.design.slot_counts[units].max(initial=0), np.uint32)
         out = np.empty((len(units), 2))
         dominance.of_slots(rows, units, slots, ends, counts, out)
         return out

@@ -84,10 +84,12 @@ class OnePassBootstrap(OnePass):
 
     def _require_supported(self, job: Bootstrap) -> None:
         effect = self._options.effect
-        if effect.needs_both_arms or effect.baseline is not None:
+        pairs_columns = effect.baseline is not None and not effect.subtracts_rows(self._statistic)
+        if effect.needs_both_arms or pairs_columns:
             raise ResampleValueError(
-                'method="one_pass" adds up each arm and column alone, so it has no baseline= or covariates=, and '
-                'no effect but "difference", "ratio" and "lift". Use method="monte_carlo".'
+                'method="one_pass" adds up each arm and column alone. It has no covariates=, no effect but '
+                '"difference", "ratio" and "lift", and takes baseline= only for a difference of means or sums. '
+                'Use method="monte_carlo".'
             )
         if job.many_arms:
             raise ResampleValueError(

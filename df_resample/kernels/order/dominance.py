@@ -6,7 +6,9 @@ pass, in which each upper row wins against all the weight of the lower class tha
 
 from typing import NamedTuple
 
-from ..jit import Flags, Floats, Ints, loop
+import numpy as np
+
+from ..jit import Array, Flags, Floats, Ints, loop
 
 
 class Ranked(NamedTuple):
@@ -21,26 +23,30 @@ class Ranked(NamedTuple):
 
 
 @loop
-def of_slots(rows: Ranked, units: Ints, slots: Ints, ends: Ints, counts: Floats, out: Floats) -> None:
+def of_slots(rows: Ranked, units: Ints, slots: Ints, ends: Ints, counts: Array, out: Floats) -> None:
     """For each resample: the weight of the pairs that the upper class wins, and of all pairs."""
     for r in range(len(units)):
         unit = units[r]
         first = rows.slot_offsets[unit]
-        for slot in range(rows.slot_offsets[unit + 1] - first):
-            counts[slot] = 0.0
-        for draw in range(ends[r], ends[r + 1]):
-            counts[slots[draw] - first] += 1.0
-        wins = lower = upper = tied_lower = tied_upper = 0.0
-        for i in range(rows.offsets[unit], rows.offsets[unit + 1]):
-            count = counts[rows.slots[i]]
-            tied_lower += count * rows.lower[i]
-            tied_upper += count * rows.upper[i]
-            if rows.ends_tie[i]:
-                wins += tied_upper * (lower + 0.5 * tied_lower)
-                lower += tied_lower
-                upper += tied_upper
-                tied_lower = tied_upper = 0.0
-        out[r, 0] = wins
+        counts[: rows.slot_offsets[unit + 1] - first] = 0
+        for slot in slots[ends[r] : ends[r + 1]]:
+            counts[np.uint64(slot - first)] += 1
+        own = slice(rows.offsets[unit], rows.offsets[unit + 1])
+        row_slots, in_lower, in_upper, ends_tie = (
+            rows.slots[own],
+            rows.lower[own],
+            rows.upper[own],
+            rows.ends_tie[own],
+        )
+        twice_wins = lower = upper = lower_before = upper_before = 0.0
+        for i in range(len(row_slots)):
+            count = counts[np.uint64(row_slots[i])]
+            lower += count * in_lower[i]
+            upper += count * in_upper[i]
+            if ends_tie[i]:
+                twice_wins += (upper - upper_before) * (lower_before + lower)
+                lower_before, upper_before = lower, upper
+        out[r, 0] = 0.5 * twice_wins
         out[r, 1] = lower * upper
 
 
