@@ -98,6 +98,22 @@ def test_ties_as_in_rational_arithmetic(statistic, slope):
     assert found.select("p_left", "p_right").row(0) == ((sums <= sums[0]).mean(), (sums >= sums[0]).mean())
 
 
+def test_arrangements_that_cross_backwards():
+    """Beside a covariate that goes with the arm, a shift moves some arrangements more than the observed one."""
+    df = trial(10).with_columns(pl.col("a") + 2 * pl.col("arm"), told=pl.col("arm"))
+    x, arm = (with_residuals(df, ["a"], value=name)[name].to_numpy() for name in ("x", "told"))
+    own = tuple(np.flatnonzero(df["arm"]))
+    others = np.array([subset for subset in combinations(range(10), len(own)) if subset != own])
+    gaps, rates = (column[list(own)].sum() - column[others].sum(axis=1) for column in (x, arm))
+    assert (rates < 0).any()
+    shifts = gaps / rates
+    beyond = shifts[:, None] * rates - gaps
+    p_right, p_left = (((sign * beyond >= -1e-12).sum(axis=1) + 1) / (len(others) + 1) for sign in (1, -1))
+    found = permutation_test(df, "x", arm="arm", covariates="a", confidence_level=0.6)
+    expected = shifts[p_right > 0.2].min(), shifts[p_left > 0.2].max()
+    assert found.select("lower", "upper").row(0) == pytest.approx(expected)
+
+
 def test_covariates_that_add_nothing_change_nothing():
     df = trial().with_columns(
         twice=0.3 * pl.col("a") + 7, one=0.1, word=pl.lit("w"), huge=pl.col("a") * 1e200
