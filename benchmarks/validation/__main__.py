@@ -6,7 +6,7 @@ import re
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from . import clusters, families, intervals, power, several, shifts, strata, tests, two_columns
+from . import clusters, effects, families, intervals, power, several, shifts, strata, tests, two_columns
 
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
 STUDIES = 1600
@@ -19,6 +19,7 @@ TABLES = {
     "families": families.adjustments,
     "cluster_tests": clusters.tests,
     "hartigan": intervals.hartigan,
+    "effect_coverage": effects.coverage,
     "several_coverage": several.coverage,
     "ratio_tests": two_columns.ratios,
     "survival_tests": two_columns.survival,

@@ -238,6 +238,11 @@ def _effects(df: pl.DataFrame) -> Iterator[Call]:
         {"statistic": ["mean", "std", "median", "quantile"], "q": 0.9},
     ]
     yield from _table(bootstrap, df, ["x"], several, _DESIGNS)
+    effects = [*_each("effect", ["lift", "hedges_g", "cliffs_delta"]), {"covariates": "y"}]
+    intervals = _each("interval", ["percentile", "bca", "studentized"])
+    yield from _table(bootstrap, df, ["x"], [_TWO_ARMS], effects, _DESIGNS, intervals)
+    named = _each("statistic", get_args(boot.Named))
+    yield from _table(bootstrap, df, ["x"], [{"baseline": "z", "effect": "lift"}], named, _EXTRAS, intervals)
     shifted: list[Options] = [{"confidence_level": 0.9, "null_shift": 0.5}]
     sums = _each("statistic", ["sum", "wilcoxon"])
     adjusted: list[Options] = [{}, {"covariates": "y"}]
