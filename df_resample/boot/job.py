@@ -106,7 +106,7 @@ class Bootstrap(ValuesJob):
         said = []
         for sample in samples:
             replicates.append(self._resampler(sample, runner).replicates())
-            said.append(sample.estimates.remarks())
+            said.append(sample.estimates.remarks_on_replicates(self.options.statistic))
         return results.of_replicates(replicates, said)
 
     @property

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core.notes import Notes
 from ..core.request import Layout
-from ..kernels.jit import Array, Flags, Floats, Ints
+from ..kernels.jit import Flags, Floats, Ints
 from ..kernels.layout import sizes_of
 from ..kernels.segments import fold, totals
 from .allocation import Allocation
@@ -94,16 +94,7 @@ def reject_undefined(notes: Notes, estimate: Floats, statistic: Statistic) -> No
     else:
         reason = "the statistic is undefined on its rows"
     undefined = ~np.isfinite(estimate)
-    if not statistic.term_names:
-        notes.reject(undefined.any(axis=1), reason)
-        return
-    notes.reject(undefined.all(axis=1), reason)
-    _warn_of_null_terms(notes.cautions, undefined & notes.usable[:, None], statistic)
-
-
-def _warn_of_null_terms(cautions: Array, null: Flags, statistic: Statistic) -> None:
-    for name, flags in zip(statistic.term_names, null.T):
-        cautions[flags] = f"the statistic {name!r} is undefined, so its results are null"
+    notes.reject(undefined.all(axis=1) if statistic.term_names else undefined.any(axis=1), reason)
 
 
 def for_each_term(notes: Notes, estimate: Floats) -> Notes:
@@ -121,7 +112,9 @@ def spare_groups(notes: Notes, terms: int, statistic: Statistic) -> None:
     """Of notes for each term. While a group has any result, its null ones are a caution and not its loss."""
     usable = notes.usable.reshape(-1, terms)
     null = ~usable & usable.any(axis=1, keepdims=True)
-    _warn_of_null_terms(notes.cautions[::terms], null, statistic)
+    cautions = notes.cautions.reshape(-1, terms)
+    for term, name in enumerate(statistic.term_names):
+        cautions[null[:, term], term] = f"the statistic {name!r} is undefined, so its results are null"
     notes.usable |= null.ravel()
 
 

@@ -343,3 +343,9 @@ def test_sorting_by_counts_matches_numpy(distinct):
     expected = np.sort(rows)
     sort_rows(rows)
     np.testing.assert_array_equal(rows, expected)
+
+
+@pytest.mark.parametrize("distribution", [False, True])
+def test_an_undefined_statistic_hides_no_other_caution(distribution):
+    with pytest.warns(ResampleWarning, match="'std' is undefined.*has one row"):
+        bootstrap(pl.DataFrame({"x": [1.0]}), "x", statistic=["std", "mean"], distribution=distribution)

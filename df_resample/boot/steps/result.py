@@ -79,6 +79,14 @@ class Estimates(NamedTuple):
     def remarks(self) -> Remarks:
         return self.notes.remarks(self.groups)
 
+    def remarks_on_replicates(self, statistic: Statistic) -> Remarks:
+        """With a caution for each of several statistics that has none."""
+        if not statistic.term_names:
+            return self.remarks()
+        notes = remarks.for_each_term(self.notes, self.of_terms)
+        remarks.spare_groups(notes, self.terms, statistic)
+        return notes.remarks(np.repeat(self.groups, self.terms))
+
     def summarizer(
         self, options: BootOptions, acceleration: Floats | None = None, magnitude: Floats | None = None
     ) -> Summarizer:

@@ -195,7 +195,7 @@ class OnePassBootstrap(OnePass):
         for estimates, replicates in columns:
             usable = np.flatnonzero(estimates.notes.usable)
             parts.append(long_form.of_draws(replicates[usable], usable, estimates))
-            said.append(estimates.remarks())
+            said.append(estimates.remarks_on_replicates(self._statistic))
         return self._results.of_replicates(parts, said)
 
     def _resampled(self, plan: Plan, at: int, partial: Partial) -> _Resampled:
