@@ -60,7 +60,7 @@ class Bootstrap(ValuesJob):
             if pairs is not None:
                 pairs.require_whole_clusters(sample.rows)
             for prepared in preparer.prepare(sample):
-                self.check(groups.frame.names)  # a callable may just have shown that it adds a column
+                self.check_keys()  # a callable may just have shown that it adds a column
                 yield prepared
 
     def _resampler(self, sample: Prepared, runner: Runner) -> Resampler:

@@ -79,6 +79,9 @@ class Job(ABC):
 
     def check(self, present: Sequence[Name]) -> None:
         require_columns(self.needed(present), present)
+        self.check_keys()
+
+    def check_keys(self) -> None:
         for key in self.common.by:
             if key in self.outputs:
                 raise ResampleValueError(
