@@ -109,9 +109,9 @@ class Preparation:
     def _shifted(self, block: Block) -> Block:
         """A block of counts, with its test moved to the null shift."""
         options, null = self.options, block.null
-        if not (isinstance(null, TalliedNull) and isinstance(null._tally, ArmsApart)):
+        if not (isinstance(null, TalliedNull) and isinstance(null.tally, ArmsApart)):
             return block
-        hypotheses = null._tally.hypotheses(str(options.statistic), options.null_shift, self.runner)
+        hypotheses = null.tally.hypotheses(str(options.statistic), options.null_shift, self.runner)
         facts = block.facts._replace(estimate=hypotheses.asked.estimate)
         return Block(hypotheses.asked.null, facts, hypotheses=hypotheses)
 

@@ -94,7 +94,7 @@ class TalliedNull(Null):
         standard: Standard | None = None,
         one_sided: bool = False,
     ) -> None:
-        self._tally = tally
+        self.tally = tally
         self._draw = replicates.draw
         self._shown = shown
         self._standard = standard or Standard.unknown(len(tally.keys))
@@ -105,11 +105,11 @@ class TalliedNull(Null):
 
     @property
     def arrangements(self) -> tuple[Ints, Floats]:
-        return self._tally.arrangements
+        return self.tally.arrangements
 
     def sampled(self, needs: Needs, runner: Runner) -> Source:
         assert needs.printed is None
-        variates = self._tally.variates
+        variates = self.tally.variates
         return Source(self._draw, NS.finish_sums + NS.hypergeometric * variates, 2 + 3 * variates)
 
     def standard(self) -> Standard:
