@@ -66,7 +66,13 @@ def _steps(counts: Ints, costs: Floats, widths: Array, threads: int) -> Ints:
     rounds = 1 if len(counts) == 1 else _ROUNDS
     total = float(counts @ costs)
     fair_share = total / (rounds * threads) + costs.max(initial=0)
-    return piece_sizes(costs, widths, min(fair_share, LONGEST_NS), task_length(total, threads))
+    steps = piece_sizes(costs, widths, min(fair_share, LONGEST_NS), task_length(total, threads))
+    if (
+        len(counts) == 1 and counts[0] > threads * steps[0]
+    ):  # fill the last round, in which threads would idle
+        pieces = threads * -(-counts // (threads * steps))
+        return -(-counts // pieces)
+    return steps
 
 
 def cut(counts: Ints, steps: Ints) -> tuple[Ints, Ints, Ints]:
