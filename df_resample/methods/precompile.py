@@ -238,6 +238,7 @@ def _effects(df: pl.DataFrame) -> Iterator[Call]:
         {"statistic": ["mean", "std", "median", "quantile"], "q": 0.9},
     ]
     yield from _table(bootstrap, df, ["x"], several, _DESIGNS)
+    yield from _table(bootstrap, _frame([8]), ["x"], [{"statistic": "median", "n_resamples": 40_000}])
     effects = [*_each("effect", ["lift", "hedges_g", "cliffs_delta"]), {"covariates": "y"}]
     intervals = _each("interval", ["percentile", "bca", "studentized"])
     yield from _table(bootstrap, df, ["x"], [_TWO_ARMS], effects, _DESIGNS, intervals)

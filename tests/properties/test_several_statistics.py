@@ -69,9 +69,7 @@ def test_columns_share_the_resamples_that_each_quantile_has_alone(seed, layout):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS, ids=str)
-@pytest.mark.parametrize(
-    "statistic", [["quantile"], ["std", "quantile", "mean"], ["quantile", np.ptp]], ids=str
-)
+@pytest.mark.parametrize("statistic", [["quantile"], ["std", "quantile", "mean"], ["quantile", np.ptp]])
 def test_a_frame_without_values_keeps_the_schema(layout, statistic):
     df = random_frame(0)
     options = {"statistic": statistic, "q": LEVELS, "by": "g", "n_resamples": 9, "interval": "bca", **layout}
