@@ -91,6 +91,12 @@ class NS:
     label_statistic_row = 1.5  # a row read for such a statistic
     label_shuffle_slot = 2.0  # a slot's label shuffled
     shuffled_product = 1.7  # a y drawn without replacement and multiplied by its x
+    distance_coordinate = 0.2  # a column's part in the distance of two rows
+    distance_root = 0.7  # the root of that distance
+    distance_row = 4.0  # a row of a replicate of distance covariance, besides its pairs
+    distance_pair = 0.3  # a pair of its rows
+    tree_pair = 2.0  # a distance that is tried for the minimal spanning trees
+    tied_tree_row = 20.0  # a row whose shared edges are averaged over tied trees
     ticket_word = 0.8  # a bit of the tickets of 64 rows
     ticket_mask = 3.0  # 64 rows summed and counted for one arm
     ticket_mask_bit = 0.15  # a bit of their tickets compared with that arm's last
