@@ -8,7 +8,7 @@ from ..kernels.jit import Flags, Floats, Ints
 from ..kernels.layout import sizes_of
 from ..kernels.segments import fold, totals
 from .allocation import Allocation
-from .blocks import Balance
+from .layers import Balance
 from .statistics.catalogue import Statistic
 from .summary import Summaries
 
@@ -27,7 +27,7 @@ def of_arms(rows: Ints) -> Notes:
     return notes
 
 
-def of_blocks(balance: Balance, reweighted: bool) -> Notes:
+def of_layers(balance: Balance, reweighted: bool) -> Notes:
     notes = of_arms(balance.arm_rows)
     lacking = balance.lacking
     notes.reject(lacking == sizes_of(balance.bounds), "no stratum holds both arms")

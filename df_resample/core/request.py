@@ -146,7 +146,7 @@ _SHARED = {
     "by": "Key columns. Each group is resampled on its own and gets its own rows in the result.",
     "control": "The control label. Not needed for C/T, control/treatment, control/test, false/true or 0/1.",
     "treatment": "The treatment label. With both labels given, rows with any other are left out.",
-    "strata": "Columns of blocks. Resampling stays within each, and arms are compared within each.",
+    "strata": "Columns of strata. Resampling stays within each, and arms are compared within each.",
     "cluster": "Columns that name clusters of rows, such as users. Whole clusters are resampled.",
     "frequency": "A column of whole counts: each row stands for so many observations.",
     "order_by": "Columns that order a group's rows. Where they are unique, the input's order changes no digit.",

@@ -21,13 +21,13 @@ from ...runtime.costs import NS
 from ...runtime.scheduler import Runner
 from .. import remarks
 from ..allocation import Allocation
-from ..blocks import Blocks
 from ..contrast import Contrast, arms_as_strata, cells_of_arms, split_arms
 from ..effects.covariates import AdjustedMeans
 from ..effects.estimators import Estimators
 from ..effects.many_arms import ManyArms, SharedArms
 from ..effects.paired import ALIGNED_BASELINE
 from ..effects.request import BASELINE
+from ..layers import Layers
 from ..request import BootOptions
 from ..statistics.estimator import Sampling
 from ..statistics.sums import SumsEstimator
@@ -52,7 +52,7 @@ class _Part(NamedTuple):
 
     groups: Ints
     rows: Rows
-    blocks: Blocks | None  # where there are arms, and strata or clusters too
+    layers: Layers | None  # where there are arms, and strata or clusters too
     together: bool = False  # one draw brings the rows of both arms
 
 
@@ -120,7 +120,7 @@ class Preparer:
             return np.zeros(len(rows.sizes), bool)
         is_worth_it = observations(rows) >= LEAST_MEAN_COUNT * rows.sizes.clip(1)
         if rows.has_arms and rows.has_strata:
-            return is_worth_it & ~Blocks(rows).together
+            return is_worth_it & ~Layers(rows).together
         return is_worth_it
 
     def _prepare_groups(self, sample: ColumnSample, groups: Ints, rows: Rows) -> list[Prepared]:
@@ -140,18 +140,18 @@ class Preparer:
     def _parts(self, groups: Ints, rows: Rows) -> list[_Part]:
         if self.layout.arm is None or not self._has_strata_or_clusters:
             return [_Part(groups, rows, None)]
-        blocks = Blocks(rows)
-        together = blocks.together
+        layers = Layers(rows)
+        together = layers.together
         if together.all() or not together.any():
-            return [_Part(groups, rows, blocks, bool(together.any()))]
+            return [_Part(groups, rows, layers, bool(together.any()))]
         parts = []
         for some in np.flatnonzero(together), np.flatnonzero(~together):
             their_rows = rows.units(some)
-            their_blocks = Blocks(their_rows)
-            parts.append(_Part(groups[some], their_rows, their_blocks, bool(their_blocks.together.any())))
+            their_layers = Layers(their_rows)
+            parts.append(_Part(groups[some], their_rows, their_layers, bool(their_layers.together.any())))
         return parts
 
-    def _aligned(self, rows: Rows, blocks: Blocks) -> dict[str, Floats]:
+    def _aligned(self, rows: Rows, layers: Layers) -> dict[str, Floats]:
         """By role, the columns of means that are to be aligned within strata."""
         statistic, effect = self.options.statistic, self.options.effect
         if not rows.has_strata or not statistic.includes("mean") or effect.of_samples is not None:
@@ -163,7 +163,7 @@ class Preparer:
         else:  # the mean in a list reads columns of its own, and the other statistics the values as they are
             sources = {"aligned": "x", ALIGNED_BASELINE: BASELINE}
         return {
-            role: blocks.aligned(source, keep_level=effect.scale.divides)
+            role: layers.aligned(source, keep_level=effect.scale.divides)
             for role, source in sources.items()
             if source in rows
         }
@@ -180,12 +180,12 @@ class Preparer:
     def _design(self, part: _Part, arms_apart: bool) -> Design:
         """Its units are the groups, or with `arms_apart` each group's two arms."""
         rows = part.rows
-        blocks = part.blocks
+        layers = part.layers
         keys, arm_keys = self._keys(part.groups)
         cost = self._design_cost(rows)
-        if blocks is not None:
+        if layers is not None:
             rows = self.runner.call(
-                lambda: blocks.resampled_rows(part.together, self._aligned(rows, blocks)), cost
+                lambda: layers.resampled_rows(part.together, self._aligned(rows, layers)), cost
             )
         if self._has_arms_as_strata(part):
             rows = self.runner.call(lambda: arms_as_strata(rows), NS.split_arms_row * rows.offsets[-1])
@@ -197,9 +197,9 @@ class Preparer:
 
     def _sampling(self, part: _Part, design: Design, bounds: Ints) -> Sampling:
         """`bounds` gives the cells of each sample that is drawn on its own."""
-        if part.blocks is not None and part.together:
+        if part.layers is not None and part.together:
             # Pairs are a plain sample of pairs, so they get the interval of their differences.
-            corrected = ~part.blocks.all_matched
+            corrected = ~part.layers.all_matched
         else:
             corrected = np.ones(len(bounds) - 1, bool)
         rows = design.rows
@@ -241,8 +241,8 @@ class Preparer:
         design = self._design(part, arms_apart)
         arms = np.arange(design.count).reshape(-1, 2) if arms_apart else None
         contrast = self._contrast(part, design, arms)
-        if part.blocks is not None:
-            notes = remarks.of_blocks(part.blocks, self.options.takes_weights)
+        if part.layers is not None:
+            notes = remarks.of_layers(part.layers, self.options.takes_weights)
         elif self._has_arms_as_strata(part):
             notes = remarks.of_arms(_arm_sizes(design))
         else:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...boot import remarks
 from ...boot.allocation import Allocation
-from ...boot.blocks import Balance
 from ...boot.job import Bootstrap
+from ...boot.layers import Balance
 from ...boot.statistics.estimator import Sampling
 from ...boot.statistics.finish import Finish
 from ...boot.statistics.formulas import Formula
@@ -226,7 +226,7 @@ class OnePassBootstrap(OnePass):
         if self._is_balanced:
             balance = _balance(plan.segments, segment_rows)
             arm_rows = balance.arm_rows
-            notes = remarks.of_blocks(balance, reweighted=True)
+            notes = remarks.of_layers(balance, reweighted=True)
         else:
             arm_rows = unit_rows.reshape(-1, self._arms)
             notes = remarks.of_arms(arm_rows)
