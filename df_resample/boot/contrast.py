@@ -9,6 +9,7 @@ import numpy as np
 from ..core.design import Design, run_starts
 from ..frames.arms import CONTROL, TREATMENT
 from ..frames.rows import Rows
+from ..kernels.draws.series_blocks import Blocks
 from ..kernels.jit import Array, Flags, Floats, Ints, Words
 from ..kernels.layout import Batch, offsets_of, sizes_of
 from ..kernels.random.generator import derive
@@ -62,6 +63,7 @@ class Contrast:
     arms: Ints | None = None
     scale: Scale = DIFFERENCE  # on which those arms are compared
     arm_bounds: Ints | None = None  # where a unit holds two independent arms: the cells of each
+    blocks: Blocks | None = None  # where the units are series
 
     @property
     def units_per_group(self) -> int:
@@ -152,7 +154,7 @@ class Contrast:
 
     def sampled(self, m: int) -> Source:
         """Of groups; see `replicates`."""
-        source = self.estimator.sampled(m)
+        source = self.estimator.sampled(m) if self.blocks is None else self.estimator.in_blocks(self.blocks)
         return Source(
             lambda batch: self.replicates(source.draw, batch, self.estimator.terms),
             self.per_group(source.costs),

@@ -11,10 +11,11 @@ from ..core.report import Report
 from ..core.tables import DISTRIBUTION, Places
 from ..frames.base import Column, Name, Text
 from ..frames.groups import Groups
-from ..kernels.jit import Array
+from ..kernels.jit import Array, Floats
 from ..runtime.scheduler import Runner
 from .effects.many_arms import ManyArms
 from .request import BootOptions
+from .series.order import Order
 from .steps import side_by_side
 from .steps.prepare import Prepared, Preparer
 from .steps.read import read_samples
@@ -38,7 +39,8 @@ class Bootstrap(ValuesJob):
                 count = groups.count if pairs is None else len(pairs.group)
                 require_room_for(self.common.n_resamples, count * len(self.values))
             return self._distributions(samples, results, runner)
-        if len(self.values) >= side_by_side.FEWEST_COLUMNS and self.options.method == "monte_carlo":
+        draws_rows = self.options.method == "monte_carlo" and self.options.blocking is None
+        if len(self.values) >= side_by_side.FEWEST_COLUMNS and draws_rows:
             return results.of_summaries(self._summarize_side_by_side(samples, runner))
         return results.of_summaries([self._summarize(sample, runner) for sample in samples])
 
@@ -56,12 +58,25 @@ class Bootstrap(ValuesJob):
         # Only their replicates show that columns share resamples, so a summary may take any shortcut.
         by_rows = self.common.distribution and len(self.values) > 1
         preparer = Preparer(self.options, self.layout, self.common.seed, groups, runner, by_rows, pairs)
+        if (blocking := self.options.blocking) is not None:
+            preparer = replace(preparer, order=Order.of(groups, self.common.order_by, runner))
+            if by_rows and blocking.length is None:
+                preparer = replace(preparer, block_lengths=self._longest_blocks(preparer, reader))
         for sample in read_samples(reader, self.values, self.options, runner, extra):
             if pairs is not None:
                 pairs.require_whole_clusters(sample.rows)
             for prepared in preparer.prepare(sample):
                 self.check_keys()  # a callable may just have shown that it adds a column
                 yield prepared
+
+    def _longest_blocks(self, preparer: Preparer, reader: Reader) -> Floats:
+        """Of each group: the longest that any value column would choose on its own."""
+        longest = np.ones(reader.groups.count)
+        for sample in read_samples(reader, self.values, self.options, preparer.runner):
+            for prepared in preparer.prepare(sample):
+                assert prepared.contrast.blocks is not None
+                longest = np.maximum(longest, prepared.contrast.blocks.lengths)
+        return longest
 
     def _resampler(self, sample: Prepared, runner: Runner) -> Resampler:
         m = self.common.n_resamples
@@ -135,7 +150,9 @@ class Bootstrap(ValuesJob):
             label = (*label, "control", "treatment")
         if self.common.distribution:
             return (*label, *DISTRIBUTION)
-        details = DETAILS if self.common.details else ()
+        details: tuple[str, ...] = DETAILS if self.common.details else ()
+        if details and self.options.blocking is not None:
+            details = (*details, "block")
         return (*label, *self.summary, *details)
 
     @property

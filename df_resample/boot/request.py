@@ -8,6 +8,7 @@ from typing import Literal, Self, TypeAlias, get_args
 from ..core import options
 from ..errors import ResampleValueError
 from .effects.request import Effect
+from .series.request import Blocking
 from .statistics.catalogue import Statistic
 
 Named: TypeAlias = Literal[
@@ -25,6 +26,7 @@ class BootOptions:
     interval: Interval
     method: Method
     effect: Effect = field(default_factory=Effect)
+    blocking: Blocking | None = None
 
     @classmethod
     def checked(
@@ -36,6 +38,7 @@ class BootOptions:
         interval: Interval,
         method: Method,
         effect: Effect | None = None,
+        blocking: Blocking | None = None,
         intervals: Sequence[Interval] = get_args(Interval),
         methods: Sequence[Method] = get_args(Method),
     ) -> Self:
@@ -51,14 +54,39 @@ class BootOptions:
                 'interval="studentized" needs a standard error in closed form. There is none for a function as '
                 'effect=, for "cliffs_delta" or with more than five covariates. Use "bca".'
             )
-        return cls(
+        self = cls(
             statistic,
             None if sample_size is None else options.whole("sample_size", sample_size),
             options.proportion("confidence_level", confidence_level),
             interval,
             options.choice("method", method, methods),
             effect,
+            blocking,
         )
+        if blocking is not None:
+            self._check_blocks()
+        return self
+
+    def _check_blocks(self) -> None:
+        if self.method != "monte_carlo":
+            raise ResampleValueError(
+                f'method={self.method!r} draws rows singly, so it takes no block=. Use method="monte_carlo".'
+            )
+        if self.sample_size is not None:
+            raise ResampleValueError(
+                "block= takes no sample_size=: its length is chosen and checked for a resample as long as the "
+                "series. Drop one of the two arguments."
+            )
+        if self.interval == "bca":
+            raise ResampleValueError(
+                'interval="bca" leaves out one row at a time, which misjudges the skew of dependent rows. '
+                'With block=, use "studentized" or "percentile".'
+            )
+        if self.interval == "studentized" and not self.statistic.is_of_sums:
+            raise ResampleValueError(
+                'With block=, interval="studentized" serves only functions of sums, such as the mean, a ratio '
+                'or a regression. Use "percentile".'
+            )
 
     @property
     def takes_weights(self) -> bool:

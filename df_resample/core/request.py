@@ -150,6 +150,8 @@ _SHARED = {
     "cluster": "Columns that name clusters of rows, such as users. Whole clusters are resampled.",
     "frequency": "A column of whole counts: each row stands for so many observations.",
     "order_by": "Columns that order a group's rows. Where they are unique, the input's order changes no digit.",
+    "block": 'For a time series: draw runs of so many consecutive rows, or "auto". `details` then adds `block`.',
+    "block_kind": '"stationary" (random lengths with that mean), "circular" or "moving" (which does not wrap).',
     "sample_size": "Draws in each resample; by default, the group's size. The result describes that size.",
     "confidence_level": "Other levels name their own columns: 0.90 gives `b050` and `b950`.",
     "interval": '"percentile", "basic", "normal", "bca" or "studentized".',

@@ -6,6 +6,7 @@ from typing import Any
 from ..boot.effects.request import Effect, NamedEffect
 from ..boot.job import Bootstrap
 from ..boot.request import BootOptions, Interval, Method, Named
+from ..boot.series.request import Block, Blocking, BlockKind
 from ..boot.statistics.catalogue import Statistic
 from ..core.options import NanPolicy, Seed
 from ..core.request import Common, FrameT, Layout, ValueColumns, documented
@@ -40,6 +41,8 @@ def bootstrap(
     cluster: Columns = None,
     frequency: Column = None,
     order_by: Columns = None,
+    block: Block = None,
+    block_kind: BlockKind = "stationary",
     n_resamples: int = 9999,
     method: Method = "monte_carlo",
     seed: Seed = None,
@@ -111,6 +114,7 @@ def bootstrap(
         confidence_level=confidence_level,
         interval=interval,
         method=method,
+        blocking=Blocking.checked(block, block_kind, layout),
         effect=wanted,
     )
     job = Bootstrap(

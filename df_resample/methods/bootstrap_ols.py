@@ -2,6 +2,7 @@
 
 from ..boot.regression import Regression
 from ..boot.request import BootOptions, Interval, Method
+from ..boot.series.request import Block, Blocking, BlockKind
 from ..boot.statistics.catalogue import Statistic
 from ..core import options
 from ..core.options import NanPolicy, Seed
@@ -29,6 +30,8 @@ def bootstrap_ols(
     cluster: Columns = None,
     frequency: Column = None,
     order_by: Columns = None,
+    block: Block = None,
+    block_kind: BlockKind = "stationary",
     n_resamples: int = 9999,
     method: Method = "monte_carlo",
     seed: Seed = None,
@@ -73,5 +76,6 @@ def bootstrap_ols(
         confidence_level=confidence_level,
         interval=interval,
         method=method,
+        blocking=Blocking.checked(block, block_kind, layout),
     )
     return execute(Regression(common, ValueColumns((y,)), layout, how), df, OnePassBootstrap)

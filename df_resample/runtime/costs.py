@@ -124,6 +124,8 @@ class NS:
     shared_arm_rank_row = 10.0  # such a row ranked within its pair
 
     # Samplers of sums
+    series_block = 8.0  # a block of a series that is drawn
+    series_block_sum = 2.0  # a feature summed over it
     sampled_unit = 2.0  # a replicate of a unit, whatever its cells
     cell_replicate = 6.0  # a replicate of a cell, whatever its draws
     binomial = 35.0  # a variate

@@ -140,6 +140,9 @@ class TwoEstimators(Estimator):
 
         return Source(draw, control.costs + treatment.costs, control.widths + treatment.widths)
 
+    def influences(self) -> Floats:
+        return np.hstack([self._control.influences(), self._treatment.influences()])
+
     def jackknife(self) -> tuple[Floats, Ints]:
         """The sides' own are known only up to a constant, so they are joined by the effect's slopes."""
         control, offsets = self._control.jackknife()

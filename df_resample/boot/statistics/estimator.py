@@ -11,7 +11,8 @@ import numpy as np
 from ...core.design import Design
 from ...core.frequencies import observations
 from ...core.samplers import DrawSums
-from ...kernels.draws import drawn_rows
+from ...kernels.draws import drawn_rows, series_blocks
+from ...kernels.draws.series_blocks import Blocks
 from ...kernels.jit import Floats, Ints
 from ...kernels.layout import Batch, Cells, offsets_of, sizes_of
 from ...runtime.costs import NS
@@ -69,11 +70,14 @@ class Sampling:
         """The slots that they stand for."""
         return self.design.by_unit(self.allocation.nominal)
 
-    def draw_slots(self, batch: Batch) -> tuple[Ints, Ints]:
-        """Each replicate's slots, end to end, and their offsets."""
+    def draw_slots(self, batch: Batch, blocks: Blocks | None = None) -> tuple[Ints, Ints]:
+        """Each replicate's slots, end to end, and their offsets. They are drawn singly, or in `blocks`."""
         ends = offsets_of(batch.spread(self.draws))
         slots = np.empty(ends[-1], np.int64)
-        drawn_rows.with_replacement(self.cells, batch, slots)
+        if blocks is None:
+            drawn_rows.with_replacement(self.cells, batch, slots)
+        else:
+            series_blocks.rows(blocks, self.cells, batch, slots)
         return slots, ends
 
 
@@ -117,6 +121,10 @@ class Estimator(ABC):
     def estimate(self) -> Floats:
         """The statistic of each unit itself."""
 
+    def influences(self) -> Floats:
+        """Series, as columns, whose sums move as the statistic does. Failing better, its own columns."""
+        return np.column_stack([each for each in self.design.rows.columns.values() if each.dtype == float])
+
     def additive(self) -> Additive | None:
         """Its form as a function of sums, if it has one."""
         return None
@@ -134,13 +142,13 @@ class Estimator(ABC):
 
         return np.concatenate(self.runner.spans(work, self.costs(self.design.slot_counts)))
 
-    def listed(self) -> Source:
+    def listed(self, blocks: Blocks | None = None) -> Source:
         """Replicates by way of their lists of slots, which works for any statistic."""
         draws = self.sampling.draws
         rows_per_slot = self.design.rows.sizes / self.design.slot_counts.clip(1)
 
         def draw(batch: Batch) -> Floats:
-            slots, ends = self.sampling.draw_slots(batch)
+            slots, ends = self.sampling.draw_slots(batch, blocks)
             return self.evaluate(batch.owners, slots, ends)
 
         costs = self.costs(draws) + NS.list_drawn_slot * draws
@@ -154,3 +162,7 @@ class Estimator(ABC):
     def sampled(self, m: int) -> Source:
         """Replicates by the fastest way there is."""
         return self.unlisted() or self.listed()
+
+    def in_blocks(self, blocks: Blocks) -> Source:
+        """Replicates of units that are series. All estimators with one key meet the same blocks."""
+        return self.listed(blocks)

@@ -1,6 +1,6 @@
 """Statistics that are functions of sums.
 
-Every formula also takes complex sums, which is how its gradient is found.
+Every formula but the regression also takes complex sums, which is how its gradient is found.
 """
 
 from abc import ABC, abstractmethod
@@ -17,6 +17,8 @@ from .scaling import Scaling
 
 _FAR_FROM_ZERO = 1e4  # scales: a denominator so steady leaves a plain ratio few digits to vary in
 _CANCELLED = 2e-15  # of the sum of |y|: a sum of y within these few roundings of zero is zero
+_COMPLEX_STEP = 1e-20  # of a sum's size: it cancels nothing, so it can be too small to leave any error
+_REAL_STEP = 1e-6  # of the rows, which is the size of a regression's sums
 
 
 class Formula(ABC):
@@ -47,6 +49,20 @@ class Formula(ABC):
     @abstractmethod
     def value(self, sums: Array, units: Ints) -> Array:
         """The statistic less `shift`, for each row that starts with the features' sums. NaN where it is undefined."""
+
+    def _terms_of(self, sums: Array, units: Ints) -> Array:
+        return self.value(sums, units).reshape(len(sums), -1)[:, : self.terms]
+
+    def _slope(self, sums: Floats, units: Ints, axis: Floats) -> Floats:
+        """By the complex step: g'(s) = Im g(s + ih) / h (Squire and Trapp 1998)."""
+        size = np.abs(sums[:, axis > 0])
+        step = _COMPLEX_STEP * np.where(size > 0, size, 1)
+        return self._terms_of(sums + 1j * step * axis, units).imag / step
+
+    def slopes(self, sums: Floats, units: Ints) -> Floats:
+        """Rows × terms × features: how each term changes with each sum."""
+        by_feature = [self._slope(sums, units, axis) for axis in np.eye(len(self.pairs))]
+        return np.ascontiguousarray(np.stack(by_feature, axis=2))
 
 
 class Mean(Formula):
@@ -174,6 +190,13 @@ class LeastSquares(Formula):
 
     def value(self, sums: Array, units: Ints) -> Array:
         return least_squares.solve(np.ascontiguousarray(sums), units, self.maps)
+
+    def _slope(self, sums: Floats, units: Ints, axis: Floats) -> Floats:
+        """By a central difference, as the solver takes no complex sums."""
+        step = _REAL_STEP * sums[:, :1]
+        return (self._terms_of(sums + step * axis, units) - self._terms_of(sums - step * axis, units)) / (
+            2 * step
+        )
 
 
 FORMULAS: dict[str, type[Formula]] = {

@@ -125,6 +125,16 @@ class OrderEstimator(Estimator):
             return order_sampling.plain_trimmed_means(sampling, self.sorted, self.rule, m)
         return order_sampling.plain_quantiles(sampling, self.sorted, self.rule)
 
+    def influences(self) -> Floats:
+        """The winsorised values for a trimmed mean; for a quantile, the side of it that each row lies on."""
+        rows = self.design.rows
+        if not self.rule.trims:
+            return np.sign(rows.x - np.repeat(self.estimate()[:, 0], rows.sizes))[:, None]
+        cut = rows.sizes * self.rule.numerator // self.rule.denominator
+        ends = rows.offsets[:-1] + cut, rows.offsets[1:] - 1 - cut
+        low, high = (self.sorted[np.repeat(end, rows.sizes)] for end in ends)
+        return rows.x.clip(low, high)[:, None]
+
     def jackknife(self) -> tuple[Floats, Ints]:
         design = self.design
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.samplers import DrawSums
 from ...kernels.draws import boot_products
+from ...kernels.draws.series_blocks import Blocks
 from ...kernels.intrinsics import LANES
 from ...kernels.jit import Floats, Ints, readonly
 from ...kernels.layout import Batch, sizes_of
@@ -17,6 +18,7 @@ from ...kernels.statistics import moments
 from ...runtime.costs import NS
 from ...runtime.pieces import SHARED_SETUP, Source
 from ...runtime.scheduler import BUFFER
+from .block_sums import BlockSums
 from .estimator import Additive, Estimator, Linear, Sampling
 from .features import FeatureTable, feature_table
 from .finish import Finish
@@ -119,6 +121,14 @@ class SumsEstimator(Estimator):
             return self._sampled_with_squares(m)
         return self._sampled_products(m)
 
+    def in_blocks(self, blocks: Blocks) -> Source:
+        sums = BlockSums(self.table, self.sampling.cells, blocks)
+
+        def draw(batch: Batch) -> Floats:
+            return self.finish(sums(batch), batch.owners, batch.spread(self.sampling.draws))
+
+        return Source(draw, sums.costs, np.full(len(sums.costs), self.finish.width))
+
     def linear(self, m: int) -> Linear | None:
         if not self.is_linear:
             return None
@@ -188,6 +198,9 @@ class SumsEstimator(Estimator):
 
         widths = np.where(is_listed, listed.widths, self.finish.width)
         return Source(draw, np.minimum(blocked_costs, listed.costs), widths)
+
+    def influences(self) -> Floats:
+        return self.jackknife()[0]
 
     def jackknife(self) -> tuple[Floats, Ints]:
         unit_of_slot = owners(self.design.unit_offsets)

@@ -1,7 +1,7 @@
 """From a column's rows to its estimates, and to the design by which they will be resampled."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,10 @@ from ..effects.paired import ALIGNED_BASELINE
 from ..effects.request import BASELINE
 from ..layers import Layers
 from ..request import BootOptions
+from ..series.lengths import Influences, judged_blocks
+from ..series.order import Order
+from ..series.request import Blocking
+from ..series.studentized import BlockStudentized, long_run_variances
 from ..statistics.estimator import Sampling
 from ..statistics.sums import SumsEstimator
 from .read import ColumnSample
@@ -80,6 +84,8 @@ class Preparer:
     runner: Runner
     by_rows: bool  # see `Sampling`
     pairs: ManyArms | None = None  # if there are any, they stand in for the groups
+    order: Order | None = None  # where the groups are series
+    block_lengths: Floats | None = None  # of each group, where all columns are to share them
 
     def prepare(self, sample: ColumnSample) -> Iterator[Prepared]:
         rows = sample.rows
@@ -207,7 +213,9 @@ class Preparer:
             fold(np.add, rows.frequency, design.offsets) if rows.has_frequencies else sizes_of(design.offsets)
         )
         allocation = allocate(self.options, self.layout, bounds, sizes, corrected)
-        return Sampling(design, self.runner, allocation, self.options.interval == "studentized", self.by_rows)
+        # The estimators' own variances are those of independent slots.
+        studentized = self.options.interval == "studentized" and self.options.blocking is None
+        return Sampling(design, self.runner, allocation, studentized, self.by_rows)
 
     def _describer(self, groups: Ints) -> Callable[[int], str]:
         if self.pairs is not None:
@@ -251,7 +259,30 @@ class Preparer:
         estimator = contrast.estimator
         if isinstance(estimator, SumsEstimator) and isinstance(estimator.formula, AdjustedMeans):
             estimator.formula.remark(notes, estimator.totals, _arm_sizes(design).min(axis=1))
+        if self.options.blocking is not None:
+            return self._in_blocks(prepared, self.options.blocking)
         return prepared
+
+    def _in_blocks(self, prepared: Prepared, blocking: Blocking) -> Prepared:
+        """Series have no arms and no counts, so these are all the groups, and each is one unit."""
+        estimates, estimator = prepared.estimates, prepared.contrast.estimator
+        influences = Influences(estimator)
+        if blocking.length is not None:
+            lengths = np.full(estimator.design.count, blocking.length)
+        elif self.block_lengths is not None:
+            lengths = self.block_lengths.clip(1, influences.sizes.clip(1))
+        else:
+            lengths = influences.best_lengths(blocking.kind)
+        if self.order is not None:
+            self.order.remark(estimates.notes, estimates.counts.n_missing)
+        blocks = judged_blocks(blocking.kind, lengths, influences, estimates.notes)
+        estimates = estimates._replace(counts=replace(estimates.counts, block=blocks.lengths))
+        if self.options.interval == "studentized":
+            assert isinstance(estimator, SumsEstimator)
+            estimator = BlockStudentized(estimator, long_run_variances(influences, blocks))
+            estimates = estimates._replace(values=estimator.estimate())
+        contrast = replace(prepared.contrast, estimator=estimator, blocks=blocks)
+        return prepared._replace(estimates=estimates, contrast=contrast)
 
     def _prepared(
         self, sample: ColumnSample, groups: Ints, contrast: Contrast, notes: Notes, n_obs: Ints

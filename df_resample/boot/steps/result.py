@@ -39,6 +39,7 @@ class Counts(Table):
     n_obs: Ints
     n_missing: Ints
     bsmp_size: Ints
+    block: Floats | None = None  # the length, in a block bootstrap
 
 
 class Estimates(NamedTuple):
@@ -176,6 +177,8 @@ class ResultMaker:
         columns["n_missing"] = rows.counts.n_missing  # the SAS macros warn of these, even without details
         if self.common.details:
             columns.update(self._details(rows))
+        if rows.counts.block is not None:
+            columns["block"] = np.where(rows.remarks.usable, rows.counts.block, np.nan)
         return self._report(rows.places, columns, rows.remarks)
 
     def _details(self, rows: SummaryRows) -> dict[str, Column]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ....kernels.draws.series_blocks import Blocks
 from ....kernels.jit import Floats, Ints
 from ....kernels.layout import Batch, sizes_of
 from ....kernels.segments import fold, ranges
@@ -52,6 +53,12 @@ class Joint(Estimator):
         if self.design.rows.has_frequencies:  # there are no lists, but all draw the same counts
             return self._side_by_side([part.sampled(m) for part in self.parts])
         return self.unlisted()
+
+    def in_blocks(self, blocks: Blocks) -> Source:
+        return self._side_by_side([part.in_blocks(blocks) for part in self.parts])
+
+    def influences(self) -> Floats:
+        return np.hstack([part.influences() for part in self.parts])
 
     def jackknife(self) -> tuple[Floats, Ints]:
         return self._joined(

@@ -1,0 +1,1 @@
+"""The block bootstrap of time series."""
