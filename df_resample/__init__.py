@@ -9,6 +9,7 @@ import polars as _pl
 from . import datasets, plot, sas
 from . import namespace as _namespace
 from .errors import ResampleError, ResampleWarning
+from .methods.association_test import association_test
 from .methods.bootstrap import bootstrap
 from .methods.bootstrap_ols import bootstrap_ols
 from .methods.compare import compare
@@ -27,6 +28,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ResampleError",
     "ResampleWarning",
+    "association_test",
     "bootstrap",
     "bootstrap_ols",
     "compare",
@@ -53,6 +55,7 @@ _namespace.offer(
         paired_test,
         k_sample_test,
         correlation_test,
+        association_test,
         compare,
         power,
         hartigan_interval,

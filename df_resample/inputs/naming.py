@@ -13,7 +13,7 @@ from ..frames.base import Name, require_columns
 from .library import Library, Wanted
 
 # The result columns that hold the names of an argument's columns.
-_LABELS = {"value": ("bootvar", "permvar"), "x": ("term",)}
+_LABELS = {"value": ("bootvar", "permvar"), "x": ("term", "permvar")}
 _SHOWN = ("by", *_LABELS)
 
 

@@ -36,6 +36,7 @@ COLUMN_ARGUMENTS = (
 
 _FRAMES = (pl.DataFrame, pd.DataFrame, pl.LazyFrame)
 _ONE_COLUMN = ("y", "baseline", "arm", "frequency")
+_SEVERAL_Y = "association_test"
 _RETURNS_ROWS = "samples"
 _NUMBERS_ROWS = "jackknife_after_bootstrap"
 _DOC = """
@@ -139,7 +140,7 @@ def _on_frame(method: Callable[..., Any], library: Library, df: Any, arguments: 
         return method(df, **arguments)
     naming = Naming(library, df, whole_rows=method.__name__ == _RETURNS_ROWS)
     naming.settle({name: _wanted(library, df, name, each) for name, each in given.items()})
-    named = {name: _as_argument(name, given[name], names) for name, names in naming.names.items()}
+    named = {name: _as_argument(method, name, given[name], names) for name, names in naming.names.items()}
     return naming.restored(method(naming.frame(), **(arguments | named)))
 
 
@@ -155,9 +156,10 @@ def _wanted(library: Library, df: Any, argument: str, given: Any) -> list[Wanted
     return columns
 
 
-def _as_argument(argument: str, given: Any, names: list[Any]) -> Any:
+def _as_argument(method: Callable[..., Any], argument: str, given: Any, names: list[Any]) -> Any:
     """One name or a list. A list of values, even of one, adds a column to some results."""
-    if argument in _ONE_COLUMN and len(names) > 1:
+    takes_several = argument not in _ONE_COLUMN or (argument, method.__name__) == ("y", _SEVERAL_Y)
+    if not takes_several and len(names) > 1:
         raise ResampleValueError(f"{argument} must be one column, but is {len(names)}: {listing(names)}.")
     is_list = isinstance(given, list) or (argument == "value" and from_polars.is_selection(given))
     return names if is_list or len(names) != 1 else names[0]

@@ -1,0 +1,133 @@
+"""Statistics of two sets of columns. A slot's label says whose y it is paired with."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...core.notes import Notes
+from ...kernels.association.distances import distance_products, mean_distances
+from ...kernels.association.trees import Trees, shared_edges, span
+from ...kernels.jit import Array, Floats, Ints, readonly
+from ...kernels.layout import offsets_of, sizes_of
+from ...kernels.segments import fold
+from ...runtime.costs import NS
+from ...runtime.scheduler import Runner
+from ..null import LabelNull, real_cuts
+from ..statistics.statistic import Data, Statistic
+from .space import Space
+
+_FLOAT_ERROR = 2.0**-51  # two to four last places
+_FEW_OPERATIONS = 16  # that round a term before it is added
+_SHARED_ERROR = 2.0**-40  # of a sum of positive chances
+
+
+class _Distances(NamedTuple):
+    """Of one side's matrix of distances. All but `means` are per unit."""
+
+    means: Floats  # of each row
+    total: Floats
+    norm: Floats  # the root of the sum of squares
+    centred_norm: Floats  # the same after double centring
+
+    @classmethod
+    def of(cls, space: Space, runner: Runner) -> Self:
+        offsets = space.points.offsets
+        n = sizes_of(offsets)
+        means = np.empty(offsets[-1])
+        runner.spans(
+            lambda a, b: mean_distances(space.points, int(a), int(b), means), space.costs(NS.distance_root)
+        )
+        total: Floats = fold(np.add, means, offsets) * n
+        squares = 2 * n**2 * space.variance
+        centred_squares = squares - 2 * n * fold(np.add, means**2, offsets) + (total / n) ** 2
+        return cls(means, total, np.sqrt(squares), np.sqrt(centred_squares))
+
+
+class DistanceNull(LabelNull):
+    """Replicates are n² / 2 times the squared distance covariance, and are shown as distance correlations."""
+
+    one_sided = True
+
+    def __init__(self, data: Data, x: Space, y: Space) -> None:
+        super().__init__(data.design)
+        a, b = _Distances.of(x, data.runner), _Distances.of(y, data.runner)
+        self._terms = x.points, a.means, y.points
+        self._largest = a.centred_norm * b.centred_norm / 2
+        self.observed = self.observe(data.runner) if data.design.count else np.empty(0)
+
+        # A centred distance has four parts. The norms bound any sum of their products (Cauchy and Schwarz).
+        of_input = 4 * (x.error * b.total + y.error * a.total)
+        of_sums = _FLOAT_ERROR * (_FEW_OPERATIONS + np.sqrt(data.design.slot_counts)) * a.norm * b.norm
+        self.slack = of_input + of_sums
+        self.cuts = real_cuts(self.observed, self.slack)
+
+    def evaluate(self, arranged: Array, units: Ints) -> Floats:
+        out = np.empty(len(units))
+        distance_products(readonly(arranged), readonly(units), *self._terms, out)
+        return out
+
+    def price(self, rows: Ints) -> Floats:
+        return NS.label_statistic + NS.distance_row * rows + NS.distance_pair * rows**2 / 2
+
+    def reported(self, values: Array, units: Ints) -> Floats:
+        with np.errstate(all="ignore"):
+            squared = np.where(values > self.slack[units], values, 0) / self._largest[units]
+        return np.sqrt(squared.clip(max=1))
+
+
+def _trees(space: Space, runner: Runner) -> Trees:
+    offsets = space.points.offsets
+    order, node, parent, first, size, degrees = np.zeros((6, offsets[-1]), np.int64)
+    plain = np.zeros(len(offsets) - 1, bool)
+    trees = Trees(order, node, parent, first, size, offsets[:0], np.empty(0, np.int32), plain)
+    neighbours = runner.spans(
+        lambda a, b: span(space.points, space.error, int(a), int(b), trees, degrees),
+        space.costs(NS.tree_pair),
+    )
+    return trees._replace(ends=offsets_of(degrees), neighbours=np.concatenate(neighbours))
+
+
+class SharedEdgesNull(LabelNull):
+    """The number of edges that are in the minimal spanning trees of both sides."""
+
+    one_sided = True
+
+    def __init__(self, data: Data, x: Space, y: Space) -> None:
+        super().__init__(data.design)
+        self._x, self._y = _trees(x, data.runner), _trees(y, data.runner)
+        self.observed = self.observe(data.runner) if data.design.count else np.empty(0)
+        self.slack = _SHARED_ERROR * self.observed
+        self.cuts = real_cuts(self.observed, self.slack)
+
+    def evaluate(self, arranged: Array, units: Ints) -> Floats:
+        out = np.empty(len(units))
+        shared_edges(readonly(arranged), readonly(units), readonly(self.slots), self._x, self._y, out)
+        return out
+
+    def price(self, rows: Ints) -> Floats:
+        plain = self._x.plain & self._y.plain
+        row_costs: Floats = np.where(plain, NS.label_statistic_row, NS.tied_tree_row)
+        return NS.label_statistic + row_costs * rows
+
+
+def _statistic(kind: type[DistanceNull] | type[SharedEdgesNull], scale: bool, data: Data) -> Statistic:
+    x, y = Space.of(data, "x", scale), Space.of(data, "y", scale)
+    null = kind(data, x, y)
+
+    def remark(notes: Notes) -> None:
+        notes.reject(x.variance == 0, "x is constant")
+        notes.reject(y.variance == 0, "y is constant")
+
+    blurred = x.blurred | y.blurred
+    if kind is DistanceNull:
+        blurred |= x.lopsided & y.lopsided
+    return Statistic(null, null.reported(null.observed, np.arange(null.count)), blurred, remark)
+
+
+def statistics(scale: bool) -> dict[str, Callable[[Data], Statistic]]:
+    return {
+        "distance": partial(_statistic, DistanceNull, scale),
+        "friedman_rafsky": partial(_statistic, SharedEdgesNull, scale),
+    }
