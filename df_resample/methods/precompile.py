@@ -22,6 +22,7 @@ from ..kernels.jit import Floats, readonly
 from ..kernels.random import ranuni
 from ..permute import request as permute
 from ..runtime.scheduler import Runner
+from .association_test import association_test
 from .bootstrap import bootstrap
 from .bootstrap_ols import bootstrap_ols
 from .compare import compare
@@ -205,6 +206,8 @@ def _tests(tiny: pl.DataFrame, mixed: pl.DataFrame) -> Iterator[Call]:
         yield from _table(k_sample_test, df, ["x"], of_arms, ways)
         yield from _table(paired_test, df, ["x", "y"], _each("statistic", ["sum", "wilcoxon"]), ways)
         yield from _table(correlation_test, df, ["x", "y"], _each("statistic", ["pearson", "spearman"]), ways)
+        of_distances = _each("statistic", ["distance", "friedman_rafsky"])
+        yield from _table(association_test, df, ["x", "y"], of_distances, ways)
     yield from _table(permutation_test, mixed, ["x"], [{"arm": "rare", "control": 0}], named, _DESIGNS[:2])
     # Too many arrangements to visit, so these are convolved or met in the middle.
     for df in _frame([32]), _frame([200], ["few values"]):
