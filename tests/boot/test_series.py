@@ -110,6 +110,20 @@ def test_every_statistic_is_that_of_the_same_rows(kind, frame):
     np.testing.assert_allclose(replicates(df, ["x", "y"], **blocks)["value"], np.append(a.mean(1), b.mean(1)))
 
 
+@pytest.mark.parametrize("reach", [0, 0.5, 3])
+def test_a_quantile_does_not_depend_on_its_window(reach, monkeypatch):
+    monkeypatch.setattr("df_resample.boot.statistics.ordered.BLOCK_REACH", reach)
+    x, levels = ar(1, 900, 0.8).round(1), [0, 0.1, 0.5, 1]
+    drawn = x[resampled_rows(900, block=3)]
+    found = replicates(
+        pl.DataFrame({"x": x}), statistic=["quantile", "trimmed_mean"], q=levels, trim=0.3, block=3
+    )
+    quantiles = np.quantile(drawn, levels, axis=1, method="averaged_inverted_cdf")
+    np.testing.assert_allclose(
+        found["value"], np.append(quantiles, stats.trim_mean(drawn, 0.3, axis=1)), atol=1e-12
+    )
+
+
 def test_a_regression_is_that_of_the_same_rows(rng):
     data = rng.normal(size=(80, 5))  # more sums than are held at once
     df, design = pl.DataFrame(data, list("yabcd")), np.column_stack([np.ones(80), data[:, 1:]])

@@ -8,6 +8,7 @@ import numpy as np
 from ...core.design import Design
 from ...frames.arms import CONTROL, TREATMENT
 from ...frames.rows import Rows
+from ...kernels.draws.series_blocks import Blocks
 from ...kernels.jit import Array, Floats, Ints
 from ...kernels.layout import Batch, sizes_of
 from ...runtime.pieces import Source
@@ -134,7 +135,12 @@ class TwoEstimators(Estimator):
         control, treatment = self._control.unlisted(), self._treatment.unlisted()
         if control is None or treatment is None:
             return None
+        return self._combined(control, treatment)
 
+    def in_blocks(self, blocks: Blocks) -> Source:
+        return self._combined(self._control.in_blocks(blocks), self._treatment.in_blocks(blocks))
+
+    def _combined(self, control: Source, treatment: Source) -> Source:
         def draw(batch: Batch) -> Floats:
             return self._scale.combine(control.draw(batch), treatment.draw(batch), self.terms)
 

@@ -23,11 +23,6 @@ _MOST_MISSED = 1.3  # the ratio of the two variances that passes without a cauti
 _NOISE_ERRORS = 2  # standard errors of that ratio
 
 
-def spans(blocks: Blocks) -> Ints:
-    """The mean length of the block that holds a given row, which is about how far dependence is kept."""
-    return np.rint(2 * blocks.lengths - 1 if blocks.kind == STATIONARY else blocks.lengths).astype(np.int64)
-
-
 class Influences:
     """The series on whose sums a statistic rests. Results have a row for each series and a column for each unit."""
 
@@ -85,7 +80,7 @@ def judged_blocks(kind: BlockKind, lengths: Floats, influences: Influences, note
     sizes = influences.sizes
     notes.reject(lengths > sizes, "the block is longer than its series")
     blocks = Blocks(KINDS[kind], np.minimum(lengths, sizes.clip(1)))
-    widths = spans(blocks)
+    widths = blocks.spans
     notes.caution(
         influences.are_persistent,
         "its series trends, shifts or is too persistent for its length, so the interval is too short",

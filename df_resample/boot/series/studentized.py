@@ -15,7 +15,7 @@ from ...runtime.pieces import Source
 from ..statistics.block_sums import BlockSums
 from ..statistics.estimator import Estimator
 from ..statistics.sums import SumsEstimator
-from .lengths import Influences, spans
+from .lengths import Influences
 
 
 def long_run_variances(influences: Influences, blocks: Blocks) -> Floats:
@@ -23,7 +23,7 @@ def long_run_variances(influences: Influences, blocks: Blocks) -> Floats:
 
     That can be negative, so the wider triangle is its floor.
     """
-    halves = (spans(blocks) + 1) // 2
+    halves = (blocks.spans + 1) // 2
     wide = influences.variances(np.where(blocks.lengths > 1, 2 * halves, 1))
     with np.errstate(over="ignore", invalid="ignore"):
         return (np.maximum(2 * wide - influences.variances(halves), wide) * influences.scales**2).T

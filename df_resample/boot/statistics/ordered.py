@@ -7,8 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.frequencies import Positions
+from ...kernels.draws.series_blocks import Blocks
 from ...kernels.grouping.sorting import order_within, sorted_within
 from ...kernels.jit import Floats, Ints
+from ...kernels.layout import Batch
+from ...kernels.order import in_blocks
 from ...kernels.statistics import order_statistics
 from ...kernels.statistics.order_statistics import Rule, Sorted
 from ...runtime.costs import NS
@@ -18,6 +21,7 @@ from . import order_sampling
 from .estimator import Estimator, Sampling
 
 MOST_DENOMINATOR = 10**9  # of a level, so that a rank's product fits in 64 bits
+BLOCK_REACH = 3.0  # of a window, in the standard errors that a rank would have if each block held one value
 
 
 class _Weighed(NamedTuple):
@@ -56,6 +60,14 @@ class SortedRows:
     @cached_property
     def in_replicates(self) -> _Weighed:
         return self.weighed(resampled=True)
+
+    @cached_property
+    def by_place(self) -> tuple[Sorted, Ints]:
+        """The values as slots of their own that weigh alike, and the place of each row among them."""
+        own = np.arange(len(self.sorted))
+        places = np.empty_like(own)
+        places[self.order] = own
+        return Sorted(self.sorted, np.ones(len(own)), own, self._sampling.design.rows.offsets), places
 
     @cached_property
     def _positions(self) -> Positions:
@@ -124,6 +136,29 @@ class OrderEstimator(Estimator):
         if self.rule.trims:
             return order_sampling.plain_trimmed_means(sampling, self.sorted, self.rule, m)
         return order_sampling.plain_quantiles(sampling, self.sorted, self.rule)
+
+    def _windows(self, blocks: Blocks) -> in_blocks.Windows:
+        rows, level = self.design.rows, float(self.level)
+        reach = 1 + BLOCK_REACH * np.sqrt(blocks.spans * (1 + rows.sizes * level * (1 - level)))
+        upper = 1 - level if self.rule.trims else level
+        ends = np.floor(rows.sizes * level - reach), np.ceil(rows.sizes * upper + reach)
+        tops, stops = (rows.offsets[:-1] + end.clip(0, rows.sizes).astype(np.int64) for end in ends)
+        return in_blocks.Windows(self.rows.by_place[1], tops, stops)
+
+    def in_blocks(self, blocks: Blocks) -> Source:
+        cells = self.sampling.cells
+        windows = self.runner.call(lambda: self._windows(blocks), NS.order_row * len(self.sorted))
+        values, _ = self.rows.by_place
+
+        def draw(batch: Batch) -> Floats:
+            return in_blocks.statistics(values, windows, self.rule, blocks, cells, batch)[:, None]
+
+        costs = (
+            NS.order_statistic_replicate
+            + (NS.series_block + NS.order_statistic_draw) * cells.draws / blocks.lengths
+            + NS.order_statistic_row * (windows.stops - windows.tops)
+        )
+        return Source(draw, costs, np.full(len(costs), 1))
 
     def influences(self) -> Floats:
         """The winsorised values for a trimmed mean; for a quantile, the side of it that each row lies on."""

@@ -18,16 +18,21 @@ from ..random.generator import below, uniform, word_at
 STATIONARY = 0  # geometric lengths, on a circle (Politis and Romano 1994)
 CIRCULAR = 1  # one length, on a circle (Politis and Romano 1992)
 MOVING = 2  # one length, within the series (Künsch 1989)
-_DEALT = 256
+DEALT = 256
 
 
 class Blocks(NamedTuple):
     kind: int
     lengths: Floats  # of each unit's blocks, or their mean; from 1 to its rows
 
+    @property
+    def spans(self) -> Ints:
+        """The mean length of the block that holds a given row, which is about how far dependence is kept."""
+        return np.rint(2 * self.lengths - 1 if self.kind == STATIONARY else self.lengths).astype(np.int64)
+
 
 @inline
-def _deal(kind: int, length: float, size: int, left: int, state: Word, dealt: Ints) -> tuple[int, int, Word]:
+def deal(kind: int, length: float, size: int, left: int, state: Word, dealt: Ints) -> tuple[int, int, Word]:
     """Write blocks as (start, stop) until `left` rows are dealt or `dealt` is full. A stop may pass `size`.
 
     Returns the number of blocks, the rows still left, and the next state.
@@ -49,13 +54,13 @@ def _deal(kind: int, length: float, size: int, left: int, state: Word, dealt: In
 @kernel
 def rows(blocks: Blocks, cells: Cells, batch: Batch, out: Ints) -> None:
     """Write each replicate's rows in the order drawn, one replicate after another."""
-    dealt, at = np.empty((_DEALT, 2), np.int64), np.uint64(0)
+    dealt, at = np.empty((DEALT, 2), np.int64), np.uint64(0)
     for piece, unit in enumerate(batch.units):
         top, size = cells.offsets[unit], cells.offsets[unit + 1] - cells.offsets[unit]
         for replicate in range(batch.offsets[piece + 1] - batch.offsets[piece]):
             state, left = word_at(cell_key(cells, unit, unit), batch.first[piece] + replicate), size
             while left > 0:
-                count, left, state = _deal(blocks.kind, blocks.lengths[unit], size, left, state, dealt)
+                count, left, state = deal(blocks.kind, blocks.lengths[unit], size, left, state, dealt)
                 for b in range(count):
                     for row in range(dealt[b, 0], dealt[b, 1]):
                         out[at] = top + (row if row < size else row - size)
@@ -92,7 +97,7 @@ def _block_sum(prefix: Floats, f: int, start: int, stop: int, size: int) -> floa
 @kernel
 def sums(columns: Floats, pairs: Ints, blocks: Blocks, cells: Cells, batch: Batch, prefix: Floats) -> Floats:
     """Each replicate's sums of the products of these pairs of columns. `prefix` is scratch space."""
-    out, dealt = np.zeros((batch.offsets[-1], len(pairs))), np.empty((_DEALT, 2), np.int64)
+    out, dealt = np.zeros((batch.offsets[-1], len(pairs))), np.empty((DEALT, 2), np.int64)
     for piece, unit in enumerate(batch.units):
         size = cells.offsets[unit + 1] - cells.offsets[unit]
         _accumulate(columns, pairs, cells.offsets[unit], size, prefix)
@@ -100,7 +105,7 @@ def sums(columns: Floats, pairs: Ints, blocks: Blocks, cells: Cells, batch: Batc
             replicate = batch.first[piece] + r - batch.offsets[piece]
             state, left = word_at(cell_key(cells, unit, unit), replicate), size
             while left > 0:
-                count, left, state = _deal(blocks.kind, blocks.lengths[unit], size, left, state, dealt)
+                count, left, state = deal(blocks.kind, blocks.lengths[unit], size, left, state, dealt)
                 for f in range(len(pairs)):
                     total = 0.0
                     for b in range(count):
@@ -121,7 +126,7 @@ def variances(
     columns: Floats, pairs: Ints, blocks: Blocks, cells: Cells, batch: Batch, prefix: Floats, near: Linearized
 ) -> Floats:
     """Of each replicate's terms: the sum of the squared influences of its blocks, which are independent."""
-    terms, dealt = near.slopes.shape[1], np.empty((_DEALT, 2), np.int64)
+    terms, dealt = near.slopes.shape[1], np.empty((DEALT, 2), np.int64)
     out, excess = np.zeros((batch.offsets[-1], terms)), np.empty(len(pairs))
     for piece, unit in enumerate(batch.units):
         size = cells.offsets[unit + 1] - cells.offsets[unit]
@@ -130,7 +135,7 @@ def variances(
             replicate = batch.first[piece] + r - batch.offsets[piece]
             state, left = word_at(cell_key(cells, unit, unit), replicate), size
             while left > 0:
-                count, left, state = _deal(blocks.kind, blocks.lengths[unit], size, left, state, dealt)
+                count, left, state = deal(blocks.kind, blocks.lengths[unit], size, left, state, dealt)
                 for b in range(count):
                     start, stop = dealt[b, 0], dealt[b, 1]
                     for f in range(len(pairs)):

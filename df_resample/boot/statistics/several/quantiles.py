@@ -5,7 +5,6 @@ from fractions import Fraction
 
 import numpy as np
 
-from ....kernels.draws.series_blocks import Blocks
 from ....kernels.jit import Flags, Floats, Ints
 from ....kernels.layout import Batch, sizes_of
 from ....kernels.order import joint_quantiles, zones
@@ -42,9 +41,6 @@ class Quantiles(Joint):
 
     def unlisted(self) -> Source:
         return self.listed() if self.sampling.has_bootknife else self._in_zones(pools=False)
-
-    def in_blocks(self, blocks: Blocks) -> Source:
-        return self.listed(blocks)  # once for all the levels
 
     def sampled(self, m: int) -> Source:
         is_plain = self._rows.is_plain and self.design.slots is None
