@@ -70,7 +70,7 @@ def test_the_law_is_the_enumerated_one(kind, statistic, reference):
 
 @each_kind
 def test_the_variance_of_the_mean_has_its_closed_form(kind):
-    n, length, m = 3000, 6, 20_000  # more blocks than are dealt at once
+    n, length, m = 3600, 6, 20_000  # more blocks than are dealt at once
     x = ar(1, n, 0.7)
     centred, lags = x - x.mean(), np.arange(1, 300)
     if kind == "stationary":  # Politis and Romano 1994, lemma 1

@@ -11,14 +11,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import Floats, Ints, Word, inline, kernel, loop
+from ..jit import Floats, Ints, Word, Words, inline, kernel, loop
 from ..layout import Batch, Cells, cell_key
-from ..random.generator import below, uniform, word_at
+from ..random.exponential import exponentials
+from ..random.generator import word_at
+from .drawn_rows import PICKS, pick
 
 STATIONARY = 0  # geometric lengths, on a circle (Politis and Romano 1994)
 CIRCULAR = 1  # one length, on a circle (Politis and Romano 1992)
 MOVING = 2  # one length, within the series (Künsch 1989)
-DEALT = 256
+_SPARE = 4  # stationary blocks beyond those expected, so that a short series seldom needs a second hand
 
 
 class Blocks(NamedTuple):
@@ -31,38 +33,59 @@ class Blocks(NamedTuple):
         return np.rint(2 * self.lengths - 1 if self.kind == STATIONARY else self.lengths).astype(np.int64)
 
 
+class Hand(NamedTuple):
+    """The blocks that are dealt at one time. One that wraps stops beyond its series' size."""
+
+    starts: Ints
+    stops: Ints
+    picks: Words  # the starts again, as `pick` writes them
+    waits: Floats  # exponential variates, which become lengths
+
+
+@kernel
+def new_hand() -> Hand:
+    starts = np.empty(PICKS, np.int64)
+    return Hand(starts, np.empty(PICKS, np.int64), starts.view(np.uint64), np.empty(PICKS))
+
+
 @inline
-def deal(kind: int, length: float, size: int, left: int, state: Word, dealt: Ints) -> tuple[int, int, Word]:
-    """Write blocks as (start, stop) until `left` rows are dealt or `dealt` is full. A stop may pass `size`.
+def deal(kind: int, length: float, size: int, left: int, state: Word, hand: Hand) -> tuple[int, int, Word]:
+    """Deal blocks until they hold `left` rows or the hand is full.
 
     Returns the number of blocks, the rows still left, and the next state.
     """
-    rows, count = int(length), 0
-    starts = size - rows + 1 if kind == MOVING else size
-    scale = 1 / np.log1p(-1 / length)
-    while left > 0 and count < len(dealt):
-        start, state = below(state, starts)
-        if kind == STATIONARY:
-            u, state = uniform(state)
-            rows = 1 + int(np.log(u) * scale)
-        taken = min(rows, left)
-        dealt[count, 0], dealt[count, 1] = np.int64(start), np.int64(start) + taken
-        count, left = count + 1, left - taken
-    return count, left, state
+    rows = int(length)
+    count = min(int(left / length) + _SPARE if kind == STATIONARY else (left + rows - 1) // rows, PICKS)
+    state = pick(np.uint64(size - rows + 1 if kind == MOVING else size), count, state, hand.picks)
+    if kind != STATIONARY:
+        for b in range(np.uint64(count)):
+            hand.stops[b] = hand.starts[b] + rows
+        left -= count * rows
+    else:
+        state = exponentials(state, count, hand.waits)
+        scale = -1 / np.log1p(-1 / length)
+        for b in range(count):
+            rows = 1 + int(hand.waits[b] * scale)
+            hand.stops[b], left = hand.starts[b] + rows, left - rows
+            if left <= 0:
+                count = b + 1
+                break
+    hand.stops[count - 1] += min(left, 0)
+    return count, max(left, 0), state
 
 
 @kernel
 def rows(blocks: Blocks, cells: Cells, batch: Batch, out: Ints) -> None:
     """Write each replicate's rows in the order drawn, one replicate after another."""
-    dealt, at = np.empty((DEALT, 2), np.int64), np.uint64(0)
+    hand, at = new_hand(), np.uint64(0)
     for piece, unit in enumerate(batch.units):
         top, size = cells.offsets[unit], cells.offsets[unit + 1] - cells.offsets[unit]
         for replicate in range(batch.offsets[piece + 1] - batch.offsets[piece]):
             state, left = word_at(cell_key(cells, unit, unit), batch.first[piece] + replicate), size
             while left > 0:
-                count, left, state = deal(blocks.kind, blocks.lengths[unit], size, left, state, dealt)
+                count, left, state = deal(blocks.kind, blocks.lengths[unit], size, left, state, hand)
                 for b in range(count):
-                    for row in range(dealt[b, 0], dealt[b, 1]):
+                    for row in range(hand.starts[b], hand.stops[b]):
                         out[at] = top + (row if row < size else row - size)
                         at += np.uint64(1)
 
@@ -97,19 +120,27 @@ def _block_sum(prefix: Floats, f: int, start: int, stop: int, size: int) -> floa
 @kernel
 def sums(columns: Floats, pairs: Ints, blocks: Blocks, cells: Cells, batch: Batch, prefix: Floats) -> Floats:
     """Each replicate's sums of the products of these pairs of columns. `prefix` is scratch space."""
-    out, dealt = np.zeros((batch.offsets[-1], len(pairs))), np.empty((DEALT, 2), np.int64)
+    out, hand = np.zeros((batch.offsets[-1], len(pairs))), new_hand()
     for piece, unit in enumerate(batch.units):
-        size = cells.offsets[unit + 1] - cells.offsets[unit]
+        size, length = cells.draws[unit], int(blocks.lengths[unit])
         _accumulate(columns, pairs, cells.offsets[unit], size, prefix)
+        # A table of the whole blocks' sums halves the loads, and changes no digit.
+        is_tabled = blocks.kind != STATIONARY and batch.offsets[piece + 1] - batch.offsets[piece] > length
+        table = np.empty((size if is_tabled else 0, len(pairs)))
+        for start in range(len(table)):
+            for f in range(len(pairs)):
+                table[start, f] = _block_sum(prefix, f, start, start + length, size)
         for r in range(batch.offsets[piece], batch.offsets[piece + 1]):
             replicate = batch.first[piece] + r - batch.offsets[piece]
             state, left = word_at(cell_key(cells, unit, unit), replicate), size
             while left > 0:
-                count, left, state = deal(blocks.kind, blocks.lengths[unit], size, left, state, dealt)
+                count, left, state = deal(blocks.kind, blocks.lengths[unit], size, left, state, hand)
                 for f in range(len(pairs)):
-                    total = 0.0
-                    for b in range(count):
-                        total += _block_sum(prefix, f, dealt[b, 0], dealt[b, 1], size)
+                    total, tabled = 0.0, count - 1 if is_tabled else 0
+                    for b in range(np.uint64(tabled)):
+                        total += table[hand.picks[b], f]
+                    for b in range(np.uint64(tabled), np.uint64(count)):
+                        total += _block_sum(prefix, f, hand.starts[b], hand.stops[b], size)
                     out[r, f] += total
     return out
 
@@ -126,7 +157,7 @@ def variances(
     columns: Floats, pairs: Ints, blocks: Blocks, cells: Cells, batch: Batch, prefix: Floats, near: Linearized
 ) -> Floats:
     """Of each replicate's terms: the sum of the squared influences of its blocks, which are independent."""
-    terms, dealt = near.slopes.shape[1], np.empty((DEALT, 2), np.int64)
+    terms, hand = near.slopes.shape[1], new_hand()
     out, excess = np.zeros((batch.offsets[-1], terms)), np.empty(len(pairs))
     for piece, unit in enumerate(batch.units):
         size = cells.offsets[unit + 1] - cells.offsets[unit]
@@ -135,9 +166,9 @@ def variances(
             replicate = batch.first[piece] + r - batch.offsets[piece]
             state, left = word_at(cell_key(cells, unit, unit), replicate), size
             while left > 0:
-                count, left, state = deal(blocks.kind, blocks.lengths[unit], size, left, state, dealt)
+                count, left, state = deal(blocks.kind, blocks.lengths[unit], size, left, state, hand)
                 for b in range(count):
-                    start, stop = dealt[b, 0], dealt[b, 1]
+                    start, stop = hand.starts[b], hand.stops[b]
                     for f in range(len(pairs)):
                         expected = (stop - start) * near.means[r, f]
                         excess[f] = _block_sum(prefix, f, start, stop, size) - expected

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..draws.series_blocks import DEALT, Blocks, deal
+from ..draws.series_blocks import Blocks, deal, new_hand
 from ..jit import Array, Floats, Ints, inline, kernel, loop
 from ..layout import Batch, Cells, cell_key
 from ..random.generator import word_at
@@ -49,7 +49,7 @@ def statistics(
     values: Sorted, windows: Windows, rule: Rule, blocks: Blocks, cells: Cells, batch: Batch
 ) -> Floats:
     """The `slots` of the values are their own places, and their weights are 1."""
-    out, dealt = np.empty(batch.offsets[-1]), np.empty((DEALT, 2), np.int64)
+    out, hand = np.empty(batch.offsets[-1]), new_hand()
     counts = np.empty(len(values.x), np.int32)
     for piece, unit in enumerate(batch.units):
         whole, narrow = (
@@ -70,9 +70,9 @@ def statistics(
                     counts[np.uint64(place)] = 0
                 state, left, under, within = key, size, 0, 0
                 while left > 0:
-                    count, left, state = deal(blocks.kind, blocks.lengths[unit], size, left, state, dealt)
+                    count, left, state = deal(blocks.kind, blocks.lengths[unit], size, left, state, hand)
                     for b in range(count):
-                        start, end = dealt[b, 0], dealt[b, 1]
+                        start, end = hand.starts[b], hand.stops[b]
                         while end > 0:  # twice for a block that wraps
                             lower, counted = _count(start, min(end, size), before, inside, counts)
                             under, within, start, end = under + lower, within + counted, 0, end - size
