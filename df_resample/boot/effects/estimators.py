@@ -5,8 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...frames.arms import CONTROL, TREATMENT
 from ...frames.rows import Rows
 from ...runtime.scheduler import Runner
+from ..scores.estimator import Scores
+from ..scores.ranking import Ranking
 from ..statistics.catalogue import Statistic
 from ..statistics.estimator import Estimator, Sampling
 from ..statistics.formulas import Formula, Variance
@@ -43,6 +46,8 @@ class Estimators:
         rows = sampling.design.rows
         if self.statistic.is_of_sums:
             return of_sums(sampling, self._against_baseline(rows, sampling.runner))
+        if self.statistic.is_of_scores:
+            return Scores(sampling, self.statistic.scores, self._rankings(sampling), self.effect.scale)
         if not rows.has_strata:  # without any, an estimator may put the slots in the order of its own values
             rows = rows.having(stratum=np.zeros(len(rows.x), np.int64))
         baseline, value = (
@@ -64,6 +69,10 @@ class Estimators:
             return of_sums(sampling, Standardized(variance, unbiased=effect.of_samples == "hedges_g"))
         if effect.covariates:
             return of_sums(sampling, AdjustedMeans(rows, effect.covariate_roles, effect.scale, runner))
+        if self.statistic.is_of_scores:
+            rankings = self._rankings(sampling)
+            sides = [each.only(rows.arm == arm) for arm in (CONTROL, TREATMENT) for each in rankings]
+            return Scores(sampling, self.statistic.scores, sides, effect.scale)
         if not self.statistic.is_of_sums:
             return TwoEstimators.of_arms(sampling, self.of_one_arm, effect.scale)
         single: Formula
@@ -72,6 +81,12 @@ class Estimators:
         else:
             single = self.statistic.formula_for(rows, runner)
         return of_sums(sampling, TwoSides(single, single, effect.scale))
+
+    def _rankings(self, sampling: Sampling) -> list[Ranking]:
+        """By any baseline, and by the value."""
+        rows = sampling.design.rows
+        columns = [as_baseline(rows), rows] if BASELINE in rows else [rows]
+        return [self.statistic.ranking(own, sampling.runner, self.describe) for own in columns]
 
     def _against_baseline(self, rows: Rows, runner: Runner) -> TwoColumns:
         baseline, value = (self.statistic.formula_for(own, runner) for own in (as_baseline(rows), rows))

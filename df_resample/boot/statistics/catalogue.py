@@ -16,6 +16,9 @@ from ...errors import ResampleTypeError, ResampleValueError
 from ...frames.base import Name
 from ...frames.rows import Rows
 from ...runtime.scheduler import Runner
+from ..scores import labels
+from ..scores.estimator import AVERAGE_PRECISION, SCORES, Scores
+from ..scores.ranking import Ranking
 from .counted import CountedOrder, CountedSums
 from .custom import CustomEstimator
 from .estimator import Estimator, Sampling
@@ -35,7 +38,7 @@ _HALF = Fraction(1, 2)
 _ALIGNED = "aligned"  # the role of values less their strata's levels, which only the mean may read
 _QUANTILES = ("median", "quantile")
 _ORDERED = (*_QUANTILES, "trimmed_mean")
-_TWO_COLUMNS = ("ratio", "corr", "weighted_mean")
+_TWO_COLUMNS = ("ratio", "corr", "weighted_mean", *SCORES)
 
 
 def _is_list(value: Any) -> bool:
@@ -54,6 +57,11 @@ def _as_list(argument: str, value: Any) -> list[Any]:
 
 def _check_others(asked: Sequence[Asked], others: Sequence[Name]) -> None:
     for name in asked:
+        if name in SCORES and len(others) != 1:
+            raise ResampleValueError(
+                f"statistic={name!r} needs one column of labels, 0/1 or boolean. Pass it as other=, and the "
+                "score as value."
+            )
         if name in _TWO_COLUMNS and len(others) != 1:
             raise ResampleValueError(f"statistic={name!r} needs one second column. Pass it as other=.")
     if others and not any(callable(name) or name in _TWO_COLUMNS for name in asked):
@@ -100,7 +108,9 @@ class Statistic:
         if is_listed and only_one:
             raise ResampleValueError(f"{only_one} Call it once for each.")
         asked = [
-            each if callable(each) else str(options.choice("statistic", each, (*FORMULAS, *_ORDERED)))
+            each
+            if callable(each)
+            else str(options.choice("statistic", each, (*FORMULAS, *_ORDERED, *SCORES)))
             for each in _as_list("statistic", name)
         ]
         _check_others(asked, others)
@@ -147,7 +157,9 @@ class Statistic:
 
     @property
     def has_variance(self) -> bool:
-        return not self.has_callable and not any(self.includes(name) for name in _QUANTILES)
+        return not self.has_callable and not any(
+            self.includes(name) for name in (*_QUANTILES, AVERAGE_PRECISION)
+        )
 
     @property
     def takes_weights(self) -> bool:
@@ -164,6 +176,27 @@ class Statistic:
     @property
     def is_of_sums(self) -> bool:
         return not self.has_callable and all(each.name in ("ols", *FORMULAS) for each in self._each)
+
+    @property
+    def scores(self) -> list[str]:
+        """The names of those that judge a score by its labels."""
+        return [str(each.name) for each in self._each if each.name in SCORES]
+
+    @property
+    def is_of_scores(self) -> bool:
+        return len(self.scores) == len(self._each)
+
+    def ranking(self, rows: Rows, runner: Runner, describe: Callable[[int], str]) -> Ranking:
+        return Ranking.of(rows.x, labels.positives(rows, self.others[0], describe), rows.offsets, runner)
+
+    @property
+    def _kind(self) -> str | None:
+        """Of one that is no list: what it shares with those that are found at once with it."""
+        if self.is_of_sums:
+            return "sums"
+        if self.is_of_scores:
+            return "scores"
+        return "quantiles" if self.name in _QUANTILES else None
 
     @property
     def regressors(self) -> Sequence[str]:
@@ -192,11 +225,10 @@ class Statistic:
         return self.formula(scalings, triangles)
 
     def _sets(self) -> list[list[int]]:
-        """The places of the members that are found at once: the functions of sums, the quantiles, or one."""
+        """The places of the members that are found at once: those of one kind, or one alone."""
         sets: dict[str | int, list[int]] = {}
         for at, each in enumerate(self.members):
-            kind = "sums" if each.is_of_sums else "quantiles" if each.name in _QUANTILES else at
-            sets.setdefault(kind, []).append(at)
+            sets.setdefault(each._kind or at, []).append(at)
         return list(sets.values())
 
     def by_kind(self, sampling: Sampling, make: Callable[["Statistic", Sampling], Estimator]) -> Estimator:
@@ -219,6 +251,9 @@ class Statistic:
         if self.is_of_sums:
             of_sums = CountedSums if is_counted else SumsEstimator
             return of_sums(sampling, self.formula_for(sampling.design.rows, sampling.runner))
+        if self.is_of_scores:
+            ranking = self.ranking(sampling.design.rows, sampling.runner, describe)
+            return Scores(sampling, self.scores, [ranking])
         if len(self.members) > 1:
             return Quantiles(sampling, [each.level for each in self.members])
         (only,) = self._each
