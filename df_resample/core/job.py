@@ -14,7 +14,7 @@ from ..frames.groups import Groups
 from ..frames.lookalikes import find_lookalikes
 from ..kernels.jit import Array, Floats
 from ..runtime.scheduler import Runner
-from .report import Finding, Report, Result, find_doubtful, find_unusable
+from .report import Namer, Report, Result, Unusable, find_doubtful, find_unusable
 from .request import Common, Layout, ValueColumns
 
 
@@ -29,6 +29,8 @@ class Merged(NamedTuple):
 class Job(ABC):
     common: Common
     advice: ClassVar[str] = " details=True gives each reason in `note`."
+    # The result columns that may tell a group's rows apart.
+    row_labels: ClassVar[tuple[str, ...]] = ("bootvar", "permvar", "control", "treatment")
     row_numbers: ClassVar[str | None] = None  # the result column, if any, that holds positions in the input
 
     @property
@@ -96,12 +98,30 @@ class Job(ABC):
         """The columns before `outputs`."""
         return groups.key_columns(report.groups)
 
+    def _label(self, report: Report, groups: Groups, unit: int) -> str:
+        """What sets a unit's row apart in its group. Nothing, unless the result has a row for each unit."""
+        remarks = report.remarks
+        if remarks is None or self.common.distribution or not np.array_equal(remarks.group, report.groups):
+            return ""
+        rows = np.flatnonzero(report.groups == report.groups[unit])
+        names = [name for name in self.row_labels if name in self.outputs]
+        if not names:
+            return ""
+        labels = wrap(groups.frame.build({name: report.columns[name] for name in names}))
+        said = []
+        for name in names:
+            of_group = labels.labels(name, rows)
+            if len(set(map(repr, of_group))) > 1:
+                said.append(f"{name}={of_group[int(np.searchsorted(rows, unit))]!r}")
+        return ", ".join(said)
+
     def finish(self, report: Report, groups: Groups) -> Result:
         columns = self.lead(report, groups) | {name: report.columns[name] for name in self.outputs}
-        unusable, doubtful = Finding(), {}
+        unusable, doubtful = Unusable(), {}
         if report.remarks is not None:
-            unusable = find_unusable(report.remarks, groups.describe, self.advice)
-            doubtful = find_doubtful(report.remarks, groups.describe)
+            namer = Namer(groups.describe, lambda unit: self._label(report, groups, unit))
+            unusable = find_unusable(report.remarks, namer, self.advice)
+            doubtful = find_doubtful(report.remarks, namer)
         alike = find_lookalikes(groups.frame, self.grouped_on)
         return Result(groups.frame.build(columns), groups.count, unusable, doubtful, report.cautions, alike)
 

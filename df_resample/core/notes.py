@@ -8,6 +8,8 @@ import numpy as np
 from ..kernels.jit import Array, Flags, Ints
 from .tables import Table
 
+BETWEEN_CAUTIONS = "\n"
+
 
 @dataclass(frozen=True)
 class Remarks(Table):
@@ -16,7 +18,7 @@ class Remarks(Table):
     group: Ints
     usable: Flags
     note: Array  # text or None
-    caution: Array  # text or None
+    caution: Array  # all the unit's, joined by BETWEEN_CAUTIONS; or None
 
 
 class Notes:
@@ -32,11 +34,13 @@ class Notes:
         self.text[units] = [text if old is None else f"{old}; {text}" for old in self.text[units]]
 
     def caution(self, flags: Flags, text: str) -> None:
-        """A remark that a reader must not miss, so the call warns of it too: of each unit's first."""
+        """A remark that a reader must not miss, so the call warns of it too."""
         flags = flags & self.usable
         if flags.any():
             self.add(flags, text)
-            self.cautions[flags & ~self.cautions.astype(bool)] = text
+            self.cautions[flags] = [
+                text if old is None else f"{old}{BETWEEN_CAUTIONS}{text}" for old in self.cautions[flags]
+            ]
 
     def reject(self, flags: Any, reason: str) -> None:
         """Only a unit's first reason is kept."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..errors import warn
 from ..frames.base import Column
-from ..kernels.jit import Array
-from .notes import Remarks
+from ..kernels.jit import Array, Flags
+from .notes import BETWEEN_CAUTIONS, Remarks
 
 
 @dataclass
@@ -33,21 +33,64 @@ class Finding(NamedTuple):
         return Finding(self.groups + other.groups, self.example or other.example)
 
 
-def find_unusable(remarks: Remarks, describe: Callable[[int], str], advice: str) -> Finding:
+class Unusable(NamedTuple):
+    """The groups with null results."""
+
+    wholly: Finding = Finding()
+    partly: Finding = Finding()  # their other results stand
+
+    def joined(self, other: "Unusable") -> "Unusable":
+        return Unusable(self.wholly.joined(other.wholly), self.partly.joined(other.partly))
+
+
+class Namer(NamedTuple):
+    """Says where a remark belongs."""
+
+    group: Callable[[int], str]
+    unit: Callable[[int], str]  # what tells it from the others of its group, or nothing
+
+    def place(self, remarks: Remarks, unit: int, is_whole_group: bool) -> str:
+        group = self.group(int(remarks.group[unit]))
+        label = "" if is_whole_group else self.unit(unit)
+        return f"{group}, for {label}" if label else group
+
+
+def find_unusable(remarks: Remarks, namer: Namer, advice: str) -> Unusable:
     lost = ~remarks.usable
     if not lost.any():
-        return Finding()
-    group, reason = min(zip(remarks.group[lost].tolist(), remarks.note[lost]))
-    return Finding(len(np.unique(remarks.group[lost])), f"In {describe(group)}: {reason}.{advice}")
+        return Unusable()
+
+    def finding(flags: Flags, is_whole_group: bool) -> Finding:
+        units = np.flatnonzero(flags)
+        if not len(units):
+            return Finding()
+        groups = remarks.group[units]
+        _, reason, unit = min(zip(groups.tolist(), remarks.note[units], units.tolist()))
+        place = namer.place(remarks, unit, is_whole_group)
+        return Finding(len(np.unique(groups)), f"In {place}: {reason}.{advice}")
+
+    others_stand = np.isin(remarks.group, remarks.group[remarks.usable])
+    return Unusable(finding(lost & ~others_stand, True), finding(lost & others_stand, False))
 
 
-def find_doubtful(remarks: Remarks, describe: Callable[[int], str]) -> dict[str, Finding]:
+def find_doubtful(remarks: Remarks, namer: Namer) -> dict[str, Finding]:
     """By caution."""
-    flagged = remarks.caution.astype(bool)
-    groups: dict[str, set[int]] = {}
-    for group, caution in zip(remarks.group[flagged].tolist(), remarks.caution[flagged]):
-        groups.setdefault(caution, set()).add(group)
-    return {caution: Finding(len(some), describe(min(some))) for caution, some in groups.items()}
+    flagged = np.flatnonzero(remarks.caution.astype(bool))
+    by_cautions: dict[str, list[int]] = {}
+    for unit, cautions in zip(flagged.tolist(), remarks.caution[flagged]):
+        by_cautions.setdefault(cautions, []).append(unit)
+    by_caution: dict[str, list[int]] = {}
+    for cautions, units in by_cautions.items():
+        for caution in cautions.split(BETWEEN_CAUTIONS):
+            by_caution.setdefault(caution, []).extend(units)
+
+    def finding(units: Array) -> Finding:
+        groups = remarks.group[units]
+        in_first = units[groups == groups.min()]
+        is_whole_group = len(in_first) >= int(np.count_nonzero(remarks.group == groups.min()))
+        return Finding(len(np.unique(groups)), namer.place(remarks, int(in_first[0]), is_whole_group))
+
+    return {caution: finding(np.unique(units)) for caution, units in by_caution.items()}
 
 
 @dataclass(frozen=True)
@@ -56,7 +99,7 @@ class Result:
 
     frame: Any
     groups: int
-    unusable: Finding
+    unusable: Unusable
     doubtful: dict[str, Finding]  # by caution
     cautions: list[str]
     lookalikes: str = ""  # a sentence on keys that were perhaps meant to be equal
@@ -64,7 +107,7 @@ class Result:
     @classmethod
     def of_parts(cls, frame: Any, parts: Sequence["Result"], cautions: Sequence[str] = ()) -> "Result":
         """The result for all the groups of some parts, whose rows are in `frame`."""
-        unusable, doubtful = Finding(), dict[str, Finding]()
+        unusable, doubtful = Unusable(), dict[str, Finding]()
         for part in parts:
             unusable = unusable.joined(part.unusable)
             for caution, found in part.doubtful.items():
@@ -77,11 +120,15 @@ class Result:
     def warning(self) -> str:
         """All that the call has to warn of, or nothing."""
         sentences = [self.lookalikes, *self.cautions] if self.lookalikes else list(self.cautions)
-        if self.unusable.groups:
+        wholly, partly = self.unusable
+        if wholly.groups:
             sentences.append(
-                f"{self.unusable.groups:,} of {self.groups:,} groups could not be resampled, and their "
-                f"results are null. {self.unusable.example}"
+                f"{wholly.groups:,} of {self.groups:,} groups could not be resampled, and their "
+                f"results are null. {wholly.example}"
             )
+        if partly.groups:
+            of_groups = f" of {partly.groups:,} of {self.groups:,} groups" if self.groups > 1 else ""
+            sentences.append(f"Some results{of_groups} are null, and the others stand. {partly.example}")
         for caution, (count, example) in self.doubtful.items():
             where = f"{count:,} of {self.groups:,} groups, such as {example}" if self.groups > 1 else example
             sentences.append(f"In {where}: {caution}.")

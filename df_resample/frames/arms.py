@@ -106,7 +106,8 @@ def assign_roles(labels: Sequence[Any], name: Name, control: Any, treatment: Any
         if any(label != others[0] for label in others):
             raise ResampleValueError(
                 f"Column {name!r} has more than two labels: {listing(present)}. "
-                f"Pass {unnamed}= as well, to test one pair, or use compare() for many."
+                f"Pass {unnamed}= as well, to take one pair. For many, use compare(), or bootstrap() with "
+                'control= and method="monte_carlo".'
             )
         roles[roles == LEFT_OUT] = CONTROL if control is None else TREATMENT
     return roles

@@ -1,6 +1,6 @@
 """Means adjusted for covariates: each arm's own regression, read at both arms' mean covariates (Lin 2013)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +19,20 @@ _COLLINEAR = 1e-10  # of a covariate's sum of squares: less than this is left of
 _VANISHED = 1e-14  # of a covariate's largest square: a sum this small is rounding
 _LEAST_PER_TERM = 5  # slots of an arm for each term of its regression, below which resamples overfit
 
+_LEVEL = "level"  # the role of what was taken from each value to align it
+
+
+def aligned_with_levels(aligned: Callable[[str, bool], Floats], roles: Sequence[str]) -> dict[str, Floats]:
+    """The columns for a ratio of matched sets. `aligned` takes a role, and whether to keep its level.
+
+    The sets' levels belong in both means, but would be noise in the slopes. So they get a column of their own.
+    """
+    columns = {role: aligned(role, False) for role in ("x", *roles)}
+    return columns | {_LEVEL: aligned("x", True) - columns["x"]}
+
 
 class _Moments(Mean):
-    """The sums of 1, x, each covariate z, each z x, and the lower triangle of z z'."""
+    """The sums of 1, x, each covariate z, each z x, and the lower triangle of z z'; then that of any level."""
 
     def __init__(self, rows: Rows, roles: Sequence[str], runner: Runner) -> None:
         scalings = {"x": Scaling.of(rows, "x", runner)}
@@ -29,10 +40,16 @@ class _Moments(Mean):
             centre = Scaling.of(rows, role, runner).centre
             reach = fold(np.maximum, np.abs(rows[role] - np.repeat(centre, rows.sizes)), rows.offsets)
             scalings[role] = Scaling.about(centre, reach)
+        if _LEVEL in rows:
+            scalings[_LEVEL] = Scaling.of(rows, _LEVEL, runner)
         super().__init__(scalings)
         z = range(2, 2 + len(roles))
         triangle = [(a, b) for a in z for b in z if b <= a]
         self.pairs = [(0, 0), (0, 1), *((0, a) for a in z), *((1, a) for a in z), *triangle]
+        self.fitted = len(self.pairs)  # the sums that a fit reads
+        if _LEVEL in rows:
+            self.pairs = [*self.pairs, (0, 2 + len(roles))]
+            self.shift[:, 0] += scalings[_LEVEL].centre
 
 
 class _Fit(NamedTuple):
@@ -76,16 +93,21 @@ class AdjustedMeans(TwoSides):
         moments = _Moments(rows, roles, runner)
         super().__init__(moments, moments, scale)
         self._count = len(roles)
+        self._fitted = moments.fitted
 
     def _fits(self, sums: Array) -> list[_Fit]:
-        control, treatment = (np.ascontiguousarray(own.T) for own in self.split(sums))
+        control, treatment = (np.ascontiguousarray(own.T[: self._fitted]) for own in self.split(sums))
         both = control[: 2 + self._count] + treatment[: 2 + self._count]
         with np.errstate(all="ignore"):
             return [_fit(own, at=both[2:] / both[0]) for own in (control, treatment)]
 
     def sides(self, sums: Array, units: Ints) -> tuple[Array, Array]:
         control, treatment = ((fit.prediction * self.x.scale[units])[:, None] for fit in self._fits(sums))
-        return control, treatment
+        if _LEVEL not in self.scalings:
+            return control, treatment
+        both = np.add(*self.split(sums))
+        level = (both[:, self._fitted] / both[:, 0] * self.scalings[_LEVEL].scale[units])[:, None]
+        return control + level, treatment + level
 
     def remark(self, notes: Notes, totals: Floats, fewest_slots: Ints) -> None:
         """From each unit's own sums, and the rows or clusters of its smaller arm."""

@@ -83,6 +83,10 @@ class Effect:
             )
 
     def _check_covariates(self, values: ValueColumns, layout: Layout, statistic: Statistic) -> None:
+        if layout.arm is not None and statistic.name != "mean" and statistic.includes("mean"):
+            raise ResampleValueError(
+                'covariates= adjusts the mean alone, so statistic= cannot be a list. Pass statistic="mean".'
+            )
         if layout.arm is None or statistic.name != "mean":
             raise ResampleValueError(
                 'covariates= adjusts a comparison of the arms\' means, so it needs arm= and statistic="mean".'

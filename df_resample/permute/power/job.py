@@ -79,6 +79,8 @@ class Power(ValuesJob):
     n_studies: int
     resamples_all: bool  # even the studies that the normal limit would serve
 
+    row_labels = ("permvar", "n_per_arm", "shift")
+
     @property
     def test(self) -> PermutationTest:
         return PermutationTest(self.common, self.columns, self.layout, self.options)
@@ -98,7 +100,7 @@ class Power(ValuesJob):
         pilot, n_missing = self._read(reader, group, column, runner)
         plans = [Plan(pilot, size) for size in self.sizes]
         shifts = np.array(self.shifts)
-        notes = remark(plans, shifts, self.options)
+        notes = remark(plans, shifts, self.options, runner)
 
         shape = (len(group), len(plans), len(shifts))
         tester = Tester(

@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 
+from ...core.covariates import FITTED_VALUES
 from ...core.design import run_starts
 from ...core.notes import Notes
 from ...kernels.jit import Array, Flags, Floats
 from ...kernels.layout import sizes_of
 from ...kernels.segments import fold
+from ...runtime.scheduler import Runner
+from ..covariates import Fit
 from ..request import TestOptions
 from ..tallied.tally import edges_of
 from .pilot import Pilot, Plan
@@ -41,7 +44,7 @@ def _cannot_reach(plan: Plan, options: TestOptions) -> Flags:
     return math.log(fewest / options.alpha) > arrangements + 1e-9
 
 
-def remark(plans: list[Plan], shifts: Floats, options: TestOptions) -> Notes:
+def remark(plans: list[Plan], shifts: Floats, options: TestOptions, runner: Runner) -> Notes:
     """For each unit, size and shift, in that order."""
     pilot, design = plans[0].pilot, plans[0].pilot.design
     shape = (design.count, len(plans), len(shifts))
@@ -88,6 +91,11 @@ def remark(plans: list[Plan], shifts: Floats, options: TestOptions) -> Notes:
         of_units(pilot.terms > _MOST_LOST * pilot.sizes),
         "the sample has so many covariates for its size that they fit it too well, which overstates the power",
     )
+    if pilot.has_covariates:
+        notes.caution(
+            of_units(Fit(design, runner).fits_values),
+            f"{FITTED_VALUES}, so the studies have no noise and the power is not that of real data",
+        )
     undrawn = [design.by_unit(np.where(plan.draws == 0, pilot.cell_sizes, 0)) for plan in plans]
     notes.caution(
         of_plans([left_out > _MOST_LOST * pilot.sizes for left_out in undrawn]),
