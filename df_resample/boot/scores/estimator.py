@@ -112,6 +112,16 @@ class Scores(Estimator):
         listed = partial(self._listed, self._own, self._own_counts)
         return self.of_all_slots(lambda *resamples: self._finished(listed(*resamples)))
 
+    @cached_property
+    def _own_tallies(self) -> Floats:
+        listed = partial(self._listed, self._own, self._own_counts)
+        return self.of_all_slots(lambda *resamples: listed(*resamples).tallies)
+
+    def own_aucs(self) -> Floats:
+        """Units × sides."""
+        with np.errstate(all="ignore"):
+            return self._own_tallies[:, :, WINS] / self._own_tallies[:, :, PAIRS]
+
     def _pass_costs(self, rows: Ints) -> Floats:
         passes = len(self._sides) * (3 if self.sampling.studentized else 1)
         return passes * (NS.order_statistic_replicate + NS.order_statistic_row * rows)
@@ -172,9 +182,7 @@ class Scores(Estimator):
 
     def jackknife(self) -> tuple[Floats, Ints]:
         """The sides' changes are joined, slot by slot, by the effect's slopes."""
-        design = self.design
-        listed = partial(self._listed, self._own, self._own_counts)
-        tallies = self.of_all_slots(lambda *resamples: listed(*resamples).tallies)
+        design, tallies = self.design, self._own_tallies
 
         def of_side(at: int) -> Floats:
             with np.errstate(all="ignore"):

@@ -10,11 +10,17 @@ from ...errors import ResampleValueError
 from ...frames.arms import CONTROL, TREATMENT
 from ...frames.base import Name
 from ...frames.rows import Rows
-from ...kernels.jit import Flags, Floats, Ints
+from ...kernels.jit import Flags, Ints
 from ...kernels.segments import fold, owners, totals
+from ..statistics.estimator import Estimator
+from ..statistics.several.joint import Joint
+from .estimator import Scores
 
 FEW_OF_A_CLASS = 30  # observations or clusters
-FEW_OVERLAPPING = 5
+FEW_MISRANKED = (
+    5  # those times the share of pairs in the wrong order: as for a proportion, fewer leave a skew
+)
+_ROUNDING = 1e-14  # of an AUC under weights
 
 
 def positives(rows: Rows, name: Name, describe: Callable[[int], str]) -> Flags:
@@ -38,46 +44,33 @@ def _holding(design: Design, rows: Flags) -> Ints:
     return totals(held, design.unit_offsets)
 
 
-def _overlapping(design: Design, scores: Floats, upper: Flags, lower: Flags) -> Ints:
-    """How few of one class keep the `upper` rows from lying wholly above the `lower`."""
-    offsets, sizes = design.rows.offsets, design.rows.sizes
-    least = np.repeat(fold(np.minimum, np.where(upper, scores, np.inf), offsets), sizes)
-    most = np.repeat(fold(np.maximum, np.where(lower, scores, -np.inf), offsets), sizes)
-    return np.minimum(_holding(design, upper & (scores <= most)), _holding(design, lower & (scores >= least)))
-
-
-def remark(notes: Notes, design: Design, units: Ints, alone: bool) -> None:
-    """`units` has those of each of the notes' rows. Scores are `alone` if no other statistic is asked for."""
+def remark(notes: Notes, estimator: Estimator, units: Ints) -> None:
+    """`units` has those of each of the notes' rows. The estimator is of scores, or a list that holds some."""
+    parts = estimator.parts if isinstance(estimator, Joint) else [estimator]
+    (scores,) = (part for part in parts if isinstance(part, Scores))
+    design = scores.design
     rows = design.rows
-    is_positive = rows.y == 1
     holds_both_arms = rows.has_arms and units.shape[1] == 1
     samples = [rows.arm == arm for arm in (CONTROL, TREATMENT)] if holds_both_arms else [np.True_]
-    classes = [(sample & is_positive, sample & ~is_positive) for sample in samples]
-
-    def least(counts: list[Ints]) -> Ints:
-        return np.min(counts, axis=0)[units].min(axis=1)
-
-    rarer = least([_holding(design, each) for pair in classes for each in pair])
-    overlapping = least(
-        [
-            _overlapping(design, rows.x, upper, lower)
-            for pair in classes
-            for upper, lower in (pair, pair[::-1])
-        ]
-    )
-    if alone:
+    classes = [_holding(design, sample & (rows.y == label)) for sample in samples for label in (0, 1)]
+    rarer = np.min(classes, axis=0)[units].min(axis=1)
+    if len(parts) == 1:
         notes.reject(rarer == 0, f"{'an arm' if rows.has_arms else 'it'} has labels of one class only")
+
+    aucs = scores.own_aucs()
+    misranked = np.minimum(aucs, 1 - aucs).min(axis=1)[units].min(axis=1)  # NaN where a class is lacking
+    overlaps = misranked > _ROUNDING
+    is_few = rarer < FEW_OF_A_CLASS
     slots = "clusters" if rows.has_clusters else "rows"
     notes.caution(
-        (rarer > 0) & (overlapping == 0),
-        "the score separates the classes perfectly, and so does every resample; new data may not",
+        misranked <= _ROUNDING,
+        "a score separates the classes perfectly, and so does every resample; new data may not",
     )
-    is_few = rarer < FEW_OF_A_CLASS
     notes.caution(
-        is_few & (overlapping > 0),
+        overlaps & is_few,
         f"fewer than {FEW_OF_A_CLASS} {slots} hold one of the classes, so the interval may be too short",
     )
     notes.caution(
-        ~is_few & (overlapping > 0) & (overlapping < FEW_OVERLAPPING),
-        f"the score separates the classes but for a few {slots}, so the interval may be too short",
+        overlaps & ~is_few & (rarer * misranked < FEW_MISRANKED),
+        f"a score separates the classes but for a few {slots}, so the interval may be too short",
     )
