@@ -47,4 +47,4 @@ def coverage(studies):
         df = simulate(studies, phi, size)
         names = STATISTICS if (phi, size) in SERIES[1::3] else ["mean"]
         rows += [[f"{phi}", f"{size:,}", name, *_row(df, name)] for name in names]
-    return ["Autocorrelation", "Rows", "Statistic", *WAYS, "Cautioned"], rows
+    return ["Autocorrelation", "Rows", "Statistic", *WAYS, "Stationary: cautioned"], rows

@@ -1,7 +1,5 @@
 """The length of each series' blocks, and whether blocks of that length can be trusted."""
 
-from functools import cached_property
-
 import numpy as np
 
 from ...core.notes import Notes
@@ -17,7 +15,8 @@ KINDS = {"stationary": STATIONARY, "circular": CIRCULAR, "moving": MOVING}
 
 _FEWEST_SPANS = 4  # in a series: with fewer, the replicates lose over a quarter of their variance
 _LONG_WINDOWS = 5  # in a series, when its worth in independent rows is judged
-_LEAST_WORTH = 15  # in independent rows; a trend or a random walk is worth under 10, however long
+_LEAST_WORTH = 30  # in independent rows; a trend or a random walk is worth about 10 or fewer, however long
+_LEAST_STUDENTIZED_WORTH = 15
 _WIDER = 4  # a window so many times a block's span shows what the blocks miss
 _MOST_MISSED = 1.3  # the ratio of the two variances that passes without a caution, besides its noise
 _NOISE_ERRORS = 2  # standard errors of that ratio
@@ -59,12 +58,11 @@ class Influences:
         lengths = np.fmin(np.cbrt(2 * bias**2 / noise * n), np.ceil(np.minimum(3 * np.sqrt(n), n / 3)))
         return (lengths if kind == "stationary" else np.ceil(lengths)).clip(1)
 
-    @cached_property
-    def are_persistent(self) -> Flags:
-        """The units that are worth few independent rows, and under half their own."""
+    def are_worth_under(self, rows: int) -> Flags:
+        """The units that are worth fewer than so many independent rows, and than half their own."""
         long_run = self.variances((self.sizes // _LONG_WINDOWS).clip(1))
         independent = self.variances(np.ones_like(self.sizes))
-        least = np.minimum(_LEAST_WORTH, self.sizes / 2)
+        least = np.minimum(rows, self.sizes / 2)
         return np.logical_or.reduce(self.sizes * independent < least * long_run)
 
     def outlast(self, widths: Ints) -> Flags:
@@ -75,14 +73,17 @@ class Influences:
         return np.logical_or.reduce(self.variances(wider) > limit)
 
 
-def judged_blocks(kind: BlockKind, lengths: Floats, influences: Influences, notes: Notes) -> Blocks:
+def judged_blocks(
+    kind: BlockKind, lengths: Floats, influences: Influences, notes: Notes, studentized: bool
+) -> Blocks:
     """Blocks of these lengths. The notes get what is wrong with them."""
     sizes = influences.sizes
     notes.reject(lengths > sizes, "the block is longer than its series")
     blocks = Blocks(KINDS[kind], np.minimum(lengths, sizes.clip(1)))
     widths = blocks.spans
+    is_persistent = influences.are_worth_under(_LEAST_STUDENTIZED_WORTH if studentized else _LEAST_WORTH)
     notes.caution(
-        influences.are_persistent,
+        is_persistent,
         "its series trends, shifts or is too persistent for its length, so the interval is too short",
     )
     notes.caution(
@@ -90,7 +91,7 @@ def judged_blocks(kind: BlockKind, lengths: Floats, influences: Influences, note
         "its series holds too few blocks of this length, so the interval is too short",
     )
     notes.caution(
-        influences.outlast(widths) & ~influences.are_persistent,
+        influences.outlast(widths) & ~is_persistent,
         "its dependence outlasts blocks of this length, so the interval is too short",
     )
     return blocks

@@ -1,6 +1,5 @@
 """The arguments that ask for a block bootstrap, and what cannot go with them."""
 
-import math
 from dataclasses import dataclass
 from numbers import Real
 from typing import Literal, Self, TypeAlias, get_args
@@ -11,6 +10,8 @@ from ...errors import ResampleTypeError, ResampleValueError
 
 Block: TypeAlias = float | Literal["auto"] | None
 BlockKind: TypeAlias = Literal["stationary", "circular", "moving"]
+
+_LONGEST = 2**53
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,10 @@ class Blocking:
                 f'block must be a number of consecutive rows or "auto", not {block!r}. To draw the rows that '
                 "share a label together, pass its column as cluster=."
             )
-        if not 1 <= block < math.inf:
-            raise ResampleValueError(f"block must be a finite number of rows, at least 1, not {block!r}.")
+        if not 1 <= block <= _LONGEST:
+            raise ResampleValueError(
+                f"block must be a number of rows, at least 1 and at most 2**53, not {block!r}."
+            )
         if kind != "stationary" and block % 1:
             raise ResampleValueError(
                 f"A {kind} block holds a whole number of rows, not {block!r}. Only a stationary one has a mean length."

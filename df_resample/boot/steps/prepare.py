@@ -275,9 +275,10 @@ class Preparer:
             lengths = influences.best_lengths(blocking.kind)
         if self.order is not None:
             self.order.remark(estimates.notes, estimates.counts.n_missing)
-        blocks = judged_blocks(blocking.kind, lengths, influences, estimates.notes)
+        studentized = self.options.interval == "studentized"
+        blocks = judged_blocks(blocking.kind, lengths, influences, estimates.notes, studentized)
         estimates = estimates._replace(counts=replace(estimates.counts, block=blocks.lengths))
-        if self.options.interval == "studentized":
+        if studentized:
             assert isinstance(estimator, SumsEstimator)
             estimator = BlockStudentized(estimator, long_run_variances(influences, blocks))
             estimates = estimates._replace(values=estimator.estimate())
