@@ -12,7 +12,18 @@ from .series.request import Blocking
 from .statistics.catalogue import Statistic
 
 Named: TypeAlias = Literal[
-    "mean", "sum", "median", "quantile", "std", "var", "trimmed_mean", "ratio", "corr", "weighted_mean"
+    "mean",
+    "sum",
+    "median",
+    "quantile",
+    "std",
+    "var",
+    "trimmed_mean",
+    "ratio",
+    "corr",
+    "weighted_mean",
+    "auc",
+    "average_precision",
 ]
 Interval: TypeAlias = Literal["percentile", "basic", "normal", "bca", "studentized"]
 Method: TypeAlias = Literal["monte_carlo", "exact", "one_pass"]
@@ -96,5 +107,5 @@ class BootOptions:
     def needs_rows(self) -> bool:
         """Whether rows with frequencies must be repeated."""
         statistic, effect = self.statistic, self.effect
-        pairs_lists = effect.baseline is not None and not statistic.is_of_sums
+        pairs_lists = effect.baseline is not None and not (statistic.is_of_sums or statistic.is_of_scores)
         return statistic.has_callable or self.method == "exact" or pairs_lists or not effect.is_of_sums

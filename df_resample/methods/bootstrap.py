@@ -63,6 +63,7 @@ def bootstrap(
             A list of them, or a function that returns a vector or a dict, gives a row for each from one set of
             resamples, named in a `statistic` column.
         other: The denominator of "ratio", the second column of "corr", or the weights of "weighted_mean".
+            For "auc" and "average_precision", the labels (0/1 or boolean) that `value` is a score for.
         q: The level of "quantile", or a list of levels.
         trim: The fraction that "trimmed_mean" cuts from each end.
         arm: A column of arms. The result is then the `effect` of treatment against control.

@@ -29,6 +29,7 @@ from ..effects.paired import ALIGNED_BASELINE
 from ..effects.request import BASELINE
 from ..layers import Layers
 from ..request import BootOptions
+from ..scores import labels
 from ..series.lengths import Influences, judged_blocks
 from ..series.order import Order
 from ..series.request import Blocking
@@ -296,6 +297,8 @@ class Preparer:
         estimates = Estimates(
             sample.column, groups, contrast.estimate(), estimator.terms, counts, notes, self.options.effect
         )
+        if self.options.statistic.scores:
+            labels.remark(notes, estimator, contrast.units)
         estimates.reject_undefined(self.options.statistic)
         if sample.rounded:
             remarks.add_rounded(notes)
