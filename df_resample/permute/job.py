@@ -46,6 +46,15 @@ class Test(ValuesJob):
     def __post_init__(self) -> None:
         if self.layout.arm in self.values:
             raise ResampleValueError(f"Column {self.layout.arm!r} is the arm, so it cannot be the value too.")
+        if (
+            self.options.method == "importance"
+            and self.layout.cluster
+            and self.options.statistic != "logrank"
+        ):
+            raise ResampleValueError(
+                'method="importance" tilts a sum of scores, but with cluster= the statistic is a difference of '
+                "means over arms whose sizes vary. Test one row for each cluster, such as its mean."
+            )
         for name in self.options.covariates:
             if name == self.layout.arm or name in self.values:
                 role = "the arm" if name == self.layout.arm else "a value"

@@ -95,7 +95,8 @@ class Preparation:
         if options.covariates or (options.is_shifted and self.kind.tally is not TwoArms):
             return False
         permuted_together = options.is_joint and columns > 1
-        return not (options.method == "exact" or self.reader.layout.cluster or permuted_together)
+        needs_rows = options.method in ("exact", "importance")
+        return not (needs_rows or self.reader.layout.cluster or permuted_together)
 
     def blocks(self, units: Units) -> Iterator[Block]:
         if not units.rows.has_frequencies:

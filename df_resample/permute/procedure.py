@@ -16,10 +16,11 @@ from ..runtime.pieces import Source, pack
 from ..runtime.scheduler import LONGEST_NS, Runner
 from .adjust.evidence import Standard
 from .exact import exact_plan
+from .importance.p_values import estimate_tails
 from .null import DesignNull, Needs, Null
 from .sampling.distinct import Distinct, finite_populations, may_repeat
 from .sampling.early_stopping import count_until_settled
-from .tails import DISTINCT, EXACT, MONTE_CARLO, UNUSED, Tails
+from .tails import DISTINCT, EXACT, IMPORTANCE, MONTE_CARLO, UNUSED, Tails
 
 R = TypeVar("R")
 
@@ -51,7 +52,9 @@ class Effort:
             return methods
         counts = arrangements()
         total = np.where(counts < 0, np.inf, counts)
-        if self.alpha is None:  # stopping early needs independent replicates
+        if self.method == "importance":
+            methods[:] = IMPORTANCE
+        elif self.alpha is None:  # stopping early needs independent replicates
             most_distinct = np.inf if self.method == "distinct" else _DISTINCT_UP_TO * self.resamples
             methods[total <= most_distinct] = DISTINCT
         methods[total <= self.resamples] = EXACT
@@ -146,7 +149,10 @@ class Procedure:
         plan = None
         if len(exact := self.exact_units):  # planned first, so that it is refused before any work
             plan = exact_plan.Plan(self.tourable, exact, self.describe)
-        if len(independent := self.independent_units):
+        if len(weighted := self.units[self.methods[self.units] == IMPORTANCE]):
+            reflected = self.effort.tail is not None
+            estimate_tails(self.null, weighted, self.effort.resamples, reflected, tails, self.runner)
+        elif len(independent := self.independent_units):
             self._count_independent(independent, tails)
         if self._checked.any():
             self._count_distinct(tails)

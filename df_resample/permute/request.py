@@ -31,7 +31,7 @@ Named: TypeAlias = Literal[
     "ratio",
     "logrank",
 ]
-Method: TypeAlias = Literal["auto", "monte_carlo", "distinct", "exact", "one_pass"]
+Method: TypeAlias = Literal["auto", "monte_carlo", "distinct", "exact", "one_pass", "importance"]
 TwoSided: TypeAlias = Literal["reflect", "double"] | None
 Adjustment: TypeAlias = Literal["maxT", "minP", "holm", "bonferroni", "fdr_bh"]
 Family: TypeAlias = Literal["all", "by"]
@@ -40,6 +40,8 @@ Shift: TypeAlias = float | Decimal | Fraction | timedelta
 
 _WITH_INTERVALS = ("sum", "mean", "wilcoxon")
 _OF_TWO_COLUMNS = ("ratio", "logrank")
+_SUMS_OF_SCORES = ("sum", "mean", "wilcoxon", "savage", "normal_scores", "ansari", "logrank")
+_LEAST_WEIGHTED = 100  # resamples, for the spread of their weights to mean something
 _TAILS = {"left": LEFT, "right": RIGHT, "both": BOTH}
 
 
@@ -100,11 +102,36 @@ class TestOptions:
             else options.proportion("confidence_level", confidence_level),
             covariates=covariates,
         )
+        if found.method == "importance":
+            found._refuse_importance(common, two_arms="sum" in statistics)
         found._refuse_clashes(common.distribution, several_arms="f" in statistics and not callable(statistic))
         found._refuse_changed_values()
         if found.confidence_level is not None:
             found._refuse_interval(common.distribution)
         return found
+
+    def _refuse_importance(self, common: Common, two_arms: bool) -> None:
+        if not two_arms or self.statistic not in _SUMS_OF_SCORES:
+            names = ", ".join(f'"{name}"' for name in _SUMS_OF_SCORES)
+            problem = (
+                f"tilts a sum of scores: it serves permutation_test, compare and paired_test with {names}"
+            )
+        elif self.is_joint:
+            problem = (
+                f'tilts each test its own way, and adjust="{self.adjust}" needs the same arrangements for all. '
+                'Use "holm" or "fdr_bh"'
+            )
+        elif common.distribution:
+            problem = "draws from the tails, so distribution=True would not show the null distribution"
+        elif self.alpha is not None:
+            problem = "weighs all its resamples together, so alpha= cannot stop it early"
+        elif self.confidence_level is not None:
+            problem = 'tilts towards one shift, and confidence_level= searches many. Use method="auto"'
+        elif common.n_resamples < _LEAST_WEIGHTED:
+            problem = f"needs n_resamples={_LEAST_WEIGHTED} or more to judge its own error"
+        else:
+            return
+        raise ResampleValueError(f'method="importance" {problem}.')
 
     def _refuse_changed_values(self) -> None:
         given = {

@@ -19,7 +19,7 @@ from .distribution import Listing
 from .procedure import Procedure
 from .request import TestOptions
 from .shifts.interval import SHIFT_COLUMNS, Shifts, unadjusted_intervals
-from .tails import METHODS, Tails
+from .tails import IMPORTANCE, METHODS, SMALLEST_P, Tails
 from .units import ArmLabels, Facts, Origins, Sizes
 
 P_VALUES = ("p_left", "p_right", "p_both")
@@ -27,6 +27,12 @@ ADJUSTED = ("p_left_adj", "p_right_adj", "p_both_adj")
 _DETAILS = ("estimate", "n_control", "n_treatment", "n_missing", "mc_se", "method", "seed", "note")
 _SOME_UNDEFINED = "arrangements with an undefined statistic were left out"
 _MOST_UNDEFINED = f"{_SOME_UNDEFINED}, and they were most of those in num_psmps"
+_MOST_ERROR = 0.05  # relative, of a p-value from importance sampling
+_UNEVEN = (
+    f"few resamples carry the weight, so a p-value may be off by over {2 * _MOST_ERROR:.0%}, and by more than "
+    "mc_se says: raise n_resamples, or test ranks"
+)
+_UNDERFLOW = f"a p-value is below the smallest float, so {SMALLEST_P:.1e} stands for it as an upper bound"
 
 
 @dataclass(frozen=True)
@@ -99,6 +105,9 @@ class Reporter:
         mostly_undefined = tails.undefined > np.maximum(tails.used, 0) / 2
         notes.add(notes.usable & (tails.undefined > 0) & ~mostly_undefined, _SOME_UNDEFINED)
         notes.caution(mostly_undefined, _MOST_UNDEFINED)
+        if (weighted := tails.methods == IMPORTANCE).any():
+            notes.caution(weighted & (p.min(axis=1) <= SMALLEST_P), _UNDERFLOW)
+            notes.caution(tails.relative_errors.max(axis=1) > _MOST_ERROR, _UNEVEN)
         return Outcomes(
             origins.places,
             arms=origins.arms,

@@ -12,8 +12,9 @@ from ..kernels.statistics.tally import count_tails
 from ..runtime.pieces import Source
 from ..runtime.scheduler import Runner
 
-METHODS = ("monte_carlo", "distinct", "exact", "one_pass", None)
-MONTE_CARLO, DISTINCT, EXACT, ONE_PASS, UNUSED = range(5)
+METHODS = ("monte_carlo", "distinct", "exact", "one_pass", "importance", None)
+MONTE_CARLO, DISTINCT, EXACT, ONE_PASS, IMPORTANCE, UNUSED = range(6)
+SMALLEST_P = float(np.finfo(float).tiny)  # stands for any estimate below it
 _DEFINED, _DRAWN = 3, 4  # the columns of `count_tails` after LEFT, RIGHT and BOTH
 
 
@@ -32,6 +33,7 @@ class Tails:
     population: Floats  # the arrangements that distinct replicates were drawn from; else infinity
     undecided: Flags  # stopped by the limit on resamples
     undefined: Ints  # of the arrangements used, those without a statistic
+    relative_errors: Floats  # of the three probabilities from importance sampling; else 0
 
     @classmethod
     def empty(cls, units: int) -> Self:
@@ -42,6 +44,7 @@ class Tails:
             population=np.full(units, np.inf),
             undecided=np.zeros(units, bool),
             undefined=np.zeros(units, np.int64),
+            relative_errors=np.zeros((units, 3)),
         )
 
     @property
@@ -71,6 +74,13 @@ class Tails:
         self.used[units] += drawn
         self.undefined[units] += drawn - counted[:, _DEFINED]
 
+    def record_estimates(self, units: Ints, p: Floats, relative_errors: Floats, drawn: int) -> None:
+        """Set the three probabilities of each of these units."""
+        self.counts[units, :_DEFINED] = p
+        self.counts[units, _DEFINED] = 1
+        self.relative_errors[units] = relative_errors
+        self.used[units] = drawn
+
     def add(self, source: Source, cuts: Array, planned: tuple[list[Batch], Floats], runner: Runner) -> None:
         """Draw the planned batches and count their tails."""
         batches, costs = planned
@@ -86,7 +96,9 @@ class Tails:
     def p_values(self, two_sided: str, plus_one: bool, one_sided: bool) -> Floats:
         """Columns left, right and both. Counting the observed arrangement keeps a sampled p-value valid
         (Phipson and Smyth 2010)."""
-        observed = np.where(self.methods == EXACT, 0.0, 1.0) if plus_one else 0.0
+        observed = (
+            np.where((self.methods == EXACT) | (self.methods == IMPORTANCE), 0.0, 1.0) if plus_one else 0.0
+        )
         total = self.defined + observed
         p = np.empty((len(total), 3))
         with np.errstate(invalid="ignore"):
@@ -110,6 +122,9 @@ class Tails:
             binomial_variance = share * (1 - share) / m
             unseen = np.where(np.isfinite(population), (population - m) / (population - 1), 1)
             error = np.sqrt(binomial_variance * np.nan_to_num(unseen))
+        if (weighted := self.methods == IMPORTANCE).any():
+            tail = np.where(p[:, LEFT] < p[:, RIGHT], LEFT, RIGHT) if doubled else BOTH
+            error = np.where(weighted, share * self.relative_errors[np.arange(len(p)), tail], error)
         if doubled:
             error = 2 * error
         return np.where(self.methods == EXACT, 0, error)

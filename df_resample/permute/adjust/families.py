@@ -53,7 +53,8 @@ def adjusted_apart(
     out = adjust(raw, ids, str(options.adjust))
     tested = ~np.isnan(raw[:, BOTH])
     limited = tested & (used == m)  # the others are exact, and no more resamples would lower them
-    if options.method == "exact" or not options.plus_one or not limited.any():
+    has_floor = options.plus_one and options.method not in ("exact", "importance")
+    if not has_floor or not limited.any():
         return out, []
     hits = _least_hits(raw, options)
     sizes = np.bincount(ids[tested])

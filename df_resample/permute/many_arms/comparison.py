@@ -40,9 +40,8 @@ class Comparison(PermutationTest):
 
         rest = np.arange(len(units.keys))
         effort = self.options.effort(self.common.n_resamples)
-        if not self.options.changes_values and (
-            shared := units.sharing(self.options.statistic, effort, runner)
-        ):
+        needs_copies = self.options.changes_values or self.options.method == "importance"
+        if not needs_copies and (shared := units.sharing(self.options.statistic, effort, runner)):
             rest = np.delete(rest, shared.units)
             yield shared.block
 

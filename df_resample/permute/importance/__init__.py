@@ -1,0 +1,1 @@
+"""Tiny tails of a sum of scores, by importance sampling."""
