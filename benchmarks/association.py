@@ -75,7 +75,7 @@ def races():
     for width in 1, 5:
         df = pl.DataFrame({f"{side}{at}": rng.normal(size=n) for side in "xy" for at in range(width)})
         shape = f"1,000 rows of {width} + {width} columns, m = 1,000"
-        yield Race(f"distance, {shape}", partial(_ours, df, "distance"), df, M, "10×", dcor, [numpy])
+        yield Race(f"distance, {shape}", partial(_ours, df, "distance"), df, M, "10×", numpy, [dcor])
     trees = Peer("SciPy and NumPy", [_edges_by_scipy])
     yield Race(f"friedman_rafsky, {shape}", partial(_ours, df, "friedman_rafsky"), df, M, "10×", trees)
 

@@ -53,8 +53,9 @@ def association_test(
     Args:
         x: A column, or a list of them that is tested as a whole.
         y: The other column or columns.
-        statistic: "distance" is distance covariance, for up to 10,000 rows a group; its estimate is the distance
-            correlation. "friedman_rafsky" counts the edges that two minimal spanning trees share, for up to 50,000.
+        statistic: "distance" is distance covariance, whose estimate is the distance correlation. With several
+            columns on a side it takes up to 10,000 rows a group. "friedman_rafsky" counts the edges that two
+            minimal spanning trees share, for up to 50,000.
         scale: Divide each column by its standard deviation in the group, so that its unit does not matter.
             False suits columns in one unit, such as coordinates.
         order_by: Accepted as in the other tests. The order of the rows changes no digit of this one.

@@ -135,6 +135,26 @@ def test_distance_correlation_against_dcor():
     )
 
 
+@pytest.mark.parametrize("y", ["c", "d"])
+def test_sorting_agrees_with_all_the_pairs(y):
+    """A constant column changes no distance, but rules out sorting."""
+    df, how = frame(rows=333).with_columns(same=1), {"by": "g", "seed": 1, "n_resamples": 150}
+    by_sorting, by_pairs = (
+        dr.association_test(df, x, y, distribution=True, **how) for x in ("a", ["a", "same"])
+    )
+    assert_frame_equal(by_sorting, by_pairs, check_exact=False)
+
+
+def test_two_flags_keep_their_ties_in_many_rows():
+    """Their distance correlation is the size of their correlation."""
+    df = pl.DataFrame({"x": [0.1, 0.1, 0.4, 0.4], "y": [0, 1, 0, 1], "n": [5010, 4990, 4990, 5010]})
+    found = dr.association_test(df, "x", "y", frequency="n", n_resamples=200, seed=1, distribution=True)
+    assert found["observed"][0] == pytest.approx(0.002)
+    near = found.filter((pl.col("value") - pl.col("observed")).abs() < 1e-5)
+    assert len(near) > 0
+    assert (near["value"] == near["observed"]).all()
+
+
 def test_shared_edges_against_scipy():
     x = np.random.default_rng(2).normal(size=(2, 300))
     y = x + np.random.default_rng(3).normal(size=x.shape) / 5
@@ -222,7 +242,7 @@ def test_memory_does_not_grow_with_the_groups():
     def peak(groups):
         tracemalloc.start()
         try:
-            dr.association_test(frame(groups, rows=1000), "a", "c", by="g", n_resamples=1, threads=1)
+            dr.association_test(frame(groups, rows=1000), ["a", "b"], "c", by="g", n_resamples=1, threads=1)
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
@@ -244,7 +264,7 @@ def test_memory_does_not_grow_with_the_groups():
         ({"y": ["c", "a"]}, "both x and y"),
         ({"y": []}, "empty list"),
         ({"scale": "yes"}, "True or False"),
-        ({"frequency": pl.lit(200).alias("n")}, "at most 10,000"),
+        ({"frequency": pl.lit(200).alias("n"), "y": ["c", "d"]}, "at most 10,000"),
         ({"frequency": pl.lit(10**9).alias("n"), "statistic": "friedman_rafsky"}, "at most 50,000"),
     ],
     ids=lambda each: each if isinstance(each, str) else "",

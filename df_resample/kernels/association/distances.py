@@ -2,8 +2,8 @@
 
 Right: double centring is a projection, so x's centred distances may be multiplied by y's plain ones. Sums run in
 eight fixed lanes, so no digit depends on the CPU. Fast: a pair of rows is visited once, and no root is taken for
-it. A row of y's distances stays in the first-level cache for a block of pairings, while x's are read in order.
-Only x's triangle is held, and only for the unit at hand.
+it. A row of y's distances stays in the first-level cache for a block of pairings, while x's are read in order
+and fetched a row ahead. Only x's triangle is held, and only for the unit at hand.
 """
 
 from functools import reduce
@@ -67,18 +67,28 @@ def mean_distances(points: Points, first: int, end: int, out: Floats) -> None:
 
 
 @intrinsic
-def _picked_products(_context: Any, a: Any, start: Any, b: Any, picks: Any, first: Any, rounds: Any) -> Any:
-    """The sum of a[start + j] * b[picks[first + j]], for j below `rounds` times the lanes."""
+def _picked_products(
+    _context: Any, a: Any, start: Any, b: Any, picks: Any, first: Any, rounds: Any, ahead: Any
+) -> Any:
+    """The sum of a[start + j] * b[picks[first + j]], for j below `rounds` times the lanes.
+
+    As much of `a` is fetched from `ahead` on, for the next call.
+    """
 
     def build(target: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector, index, lane = ir.VectorType(ir.DoubleType(), _LANES // 2), ir.IntType(64), ir.IntType(32)
         in_order, picked, places = (
             target.make_array(signature.args[i])(target, builder, args[i]).data for i in (0, 2, 3)
         )
+        coming = builder.gep(in_order, [args[6]])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, lane, lane, lane])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         in_order = builder.bitcast(builder.gep(in_order, [args[1]]), vector.as_pointer())
         places = builder.bitcast(builder.gep(places, [args[4]]), index.as_pointer())
         sums = [cgutils.alloca_once_value(builder, vector([0.0] * vector.count)) for _ in range(2)]
         with cgutils.for_range(builder, args[5]) as loop:
+            line = builder.gep(coming, [builder.mul(loop.index, index(_LANES))])
+            builder.call(fetch, [builder.bitcast(line, cgutils.voidptr_t), lane(0), lane(2), lane(1)])
             for half, running in enumerate(sums):
                 at = builder.add(builder.mul(loop.index, index(2)), index(half))
                 four_places = builder.load(builder.gep(places, [at]), align=2)  # one load, not four
@@ -94,7 +104,7 @@ def _picked_products(_context: Any, a: Any, start: Any, b: Any, picks: Any, firs
 
     if picks.dtype != types.uint16:
         return None
-    return types.float64(a, types.int64, b, picks, types.int64, types.int64), build
+    return types.float64(a, types.int64, b, picks, types.int64, types.int64, types.int64), build
 
 
 @inline
@@ -155,7 +165,8 @@ def distance_products(
                 _distances(y, unit, partner, y_distances)
                 for r in range(count):
                     row = np.int64(owners[partner, r])
+                    ahead = starts[owners[partner, min(r + 1, count - 1)]]
                     out[done + r] += _picked_products(
-                        triangle, starts[row], y_distances, partners, r * width, _rounds(row)
+                        triangle, starts[row], y_distances, partners, r * width, _rounds(row), ahead
                     )
             done += count

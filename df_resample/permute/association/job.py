@@ -23,7 +23,7 @@ from .statistics import statistics
 
 MOST_ROWS = {"distance": 10_000, "friedman_rafsky": 50_000}  # in a group; the work grows with their square
 _TRIANGLE_BYTES = 4.0  # for each of n² distances, half of which are held
-_SAMPLE = "Test a random sample of its rows, or use correlation_test, which has no limit."
+_SAMPLE = 'Test a random sample of its rows, or one column against one with statistic="distance", which has no limit.'
 
 
 @dataclass(frozen=True)
@@ -71,12 +71,14 @@ class AssociationTest(CorrelationTest):
 
     def _require_reach(self, sizes: Ints, groups: Groups, runner: Runner) -> None:
         statistic = str(self.options.statistic)
+        if statistic == "distance" and len(self.values) == len(self.y) == 1:
+            return  # sorting does the work of all the pairs
         largest = int(sizes.max(initial=0))
         if largest > MOST_ROWS[statistic]:
             raise ResampleValueError(
-                f"statistic={statistic!r} measures the distance of every two rows, so it takes at most "
-                f"{MOST_ROWS[statistic]:,} in a group, and {groups.describe(int(sizes.argmax()))} has "
-                f"{largest:,}. {_SAMPLE}"
+                f"statistic={statistic!r} of these columns measures the distance of every two rows, so it "
+                f"takes at most {MOST_ROWS[statistic]:,} in a group, and "
+                f"{groups.describe(int(sizes.argmax()))} has {largest:,}. {_SAMPLE}"
             )
         squares = float((sizes.astype(float) ** 2).sum())
         require_time(2 * NS.tree_pair * squares, "The distances of these groups", "Test fewer rows of each.")
