@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from df_resample import ResampleError, bootstrap
+from df_resample import ResampleError, ResampleWarning, bootstrap
 
 pytestmark = pytest.mark.filterwarnings("ignore::df_resample.ResampleWarning")
 
@@ -147,6 +147,28 @@ def test_counts_are_repeated_rows(design):
     expected = bootstrap(repeated, "x", **options).select(NUMBERS).to_numpy()
     assert counted[:, 0] == pytest.approx(expected[:, 0])
     assert (abs(counted - expected) < np.array([1, 0.1, 0.08, 0.35, 0.35]) * expected[:, 2:3]).all()
+
+
+def test_one_class_gets_a_null_row_and_such_resamples_are_counted():
+    df = pl.DataFrame({"g": [0, 0, 1, 1, 1], "x": [1, 2, 1, 2, 3], "y": [1, 1, 0, 1, 0]})
+    found = bootstrap(df, "x", by="g", statistic="auc", method="exact", **OPTIONS)
+    assert found["bmean"][0] is None
+    assert "one class" in found["note"][0]
+    assert "5 of 10 resamples were undefined" in found["note"][1]
+
+
+@pytest.mark.parametrize(
+    ("df", "said"),
+    [
+        (models(200, share=0.05), "fewer than"),
+        (models(200).with_columns(x=pl.col("x") + 20 * pl.col("y")), "perfectly"),
+        (models(200).with_columns(x=pl.col("x") + 20 * pl.col("y") * (pl.col("c") > 1)), "but for a few"),
+    ],
+    ids=["few", "apart", "nearly apart"],
+)
+def test_cautions(df, said):
+    with pytest.warns(ResampleWarning, match=said):
+        bootstrap(df, "x", statistic="auc", n_resamples=99, **OPTIONS)
 
 
 @pytest.mark.parametrize(
