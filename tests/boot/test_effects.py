@@ -169,6 +169,7 @@ def test_many_arms_are_exact():
         assert_distribution(result.filter(treatment=label), expected)
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot vary:df_resample.ResampleWarning")
 @pytest.mark.parametrize("design", [{}, {"frequency": "one"}])
 def test_the_arms_share_the_replicates_of_the_control(design):
     frame = pl.DataFrame({"x": [*C, 1, 1, 3, 3], "arm": list("aaabbcc"), "one": 1})

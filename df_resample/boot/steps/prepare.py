@@ -22,7 +22,8 @@ from ...runtime.scheduler import Runner
 from .. import remarks
 from ..allocation import Allocation
 from ..contrast import Contrast, arms_as_strata, cells_of_arms, split_arms
-from ..effects.covariates import AdjustedMeans
+from ..effects import doubts
+from ..effects.covariates import AdjustedMeans, aligned_with_levels
 from ..effects.estimators import Estimators
 from ..effects.many_arms import ManyArms, SharedArms
 from ..effects.paired import ALIGNED_BASELINE
@@ -165,6 +166,8 @@ class Preparer:
             return {}
         if effect.scale.divides and not rows.has_clusters and not effect.covariates:
             return {}  # it would change nothing
+        if effect.scale.divides and effect.covariates and layers.together.any():
+            return aligned_with_levels(layers.aligned, effect.covariate_roles)
         if statistic.name == "mean":
             sources = {role: role for role in ("x", *effect.covariate_roles)}
         else:  # the mean in a list reads columns of its own, and the other statistics the values as they are
@@ -243,7 +246,9 @@ class Preparer:
         design = self.runner.call(lambda: Design.of(rows, arms.keys), self._design_cost(rows))
         contrast = self._contrast(_Part(arms.pairs, rows, None), design, arms.units)
         notes = remarks.of_arms(design.slot_counts[contrast.units])
-        return self._prepared(sample, arms.pairs, contrast, notes, contrast.per_row(rows.sizes))
+        prepared = self._prepared(sample, arms.pairs, contrast, notes, contrast.per_row(rows.sizes))
+        doubts.add_constant_arm(notes, doubts.constant_arms(rows, self.options.statistic)[contrast.units, 0])
+        return prepared
 
     def _prepare_part(self, sample: ColumnSample, part: _Part) -> Prepared:
         arms_apart = self.layout.arm is not None and not part.together and not self._has_arms_as_strata(part)
@@ -260,6 +265,9 @@ class Preparer:
         estimator = contrast.estimator
         if isinstance(estimator, SumsEstimator) and isinstance(estimator.formula, AdjustedMeans):
             estimator.formula.remark(notes, estimator.totals, _arm_sizes(design).min(axis=1))
+            doubts.add_covariates(notes, part.rows, self.options.effect.covariate_roles, self.runner)
+        if self.layout.arm is not None:
+            doubts.add_constant_arm(notes, doubts.constant_arms(part.rows, self.options.statistic))
         if self.options.blocking is not None:
             return self._in_blocks(prepared, self.options.blocking)
         return prepared

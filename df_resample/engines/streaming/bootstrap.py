@@ -8,6 +8,7 @@ import numpy as np
 
 from ...boot import remarks
 from ...boot.allocation import Allocation
+from ...boot.effects import doubts
 from ...boot.job import Bootstrap
 from ...boot.layers import Balance
 from ...boot.statistics.estimator import Sampling
@@ -29,12 +30,12 @@ from ...frames.arms import TREATMENT
 from ...frames.groups import Groups
 from ...frames.rows import Rows
 from ...kernels.draws import boot_products
-from ...kernels.jit import Flags, Floats, Ints, readonly
-from ...kernels.layout import Batch, Cells
+from ...kernels.jit import Array, Flags, Floats, Ints, readonly
+from ...kernels.layout import Batch, Cells, offsets_of
 from ...kernels.segments import fold
 from ...runtime.costs import NS
 from ...runtime.scheduler import Runner
-from .census import Reading
+from .census import Reading, Tally
 from .passes import OnePass, add_by
 from .plan import Column, Plan, Segments
 from .pools import Partial, Pools, Sampler
@@ -62,6 +63,21 @@ def _balance(segments: Segments, sizes: Ints) -> Balance:
         segments.stratum[present],
         segments.role[present],
         sizes[present],
+    )
+
+
+def _outline(segments: Segments, tally: Tally) -> Rows:
+    """Two rows for each segment that is present, which are equal just if all its own are."""
+    present = np.flatnonzero(_present(segments, tally.sizes))
+    present = present[np.argsort(segments.group[present], kind="stable")]
+    columns: dict[str, Array] = {
+        role: np.column_stack([survey.centre, survey.centre + survey.mass])[present].ravel()
+        for role, survey in tally.surveys.items()
+    }
+    columns["arm"] = np.repeat(segments.role[present], 2)
+    columns["frequency"] = np.column_stack([tally.sizes - 1, np.ones_like(tally.sizes)])[present].ravel()
+    return Rows(
+        offsets_of(2 * np.bincount(segments.group[present], minlength=len(segments.streams))), columns
     )
 
 
@@ -240,4 +256,7 @@ class OnePassBootstrap(OnePass):
         groups = np.arange(len(plan.segments.streams))
         estimates = Estimates(at, groups, estimate, terms, counts, notes, self._options.effect)
         estimates.reject_undefined(self._statistic)
+        if self._arms == 2:
+            outline = _outline(plan.segments, plan.census.tallies[at])
+            doubts.add_constant_arm(notes, doubts.constant_arms(outline, self._statistic))
         return _Resampled(estimates, replicates)
