@@ -9,7 +9,8 @@ from ..core.job import ValuesJob
 from ..core.reader import Reader
 from ..core.report import Report
 from ..core.tables import DISTRIBUTION, Places
-from ..frames.base import Column, Name, Text
+from ..frames import wrap
+from ..frames.base import Column, Frame, Name, Text
 from ..frames.groups import Groups
 from ..kernels.jit import Array, Floats
 from ..runtime.scheduler import Runner
@@ -30,6 +31,19 @@ class Bootstrap(ValuesJob):
     many_arms: bool = field(default=False, kw_only=True)  # each treatment has rows of its own
 
     def run(self, groups: Groups, runner: Runner) -> Report:
+        if not self.options.effect.covariates:
+            return self._run(groups, runner)
+        whole = groups.frame if self.layout.labels is None else wrap(self.layout.labels)
+        studentized = self.options.interval == "studentized"
+        effect = self.options.effect.with_indicators(groups.frame, whole, studentized, runner)
+        return replace(self, options=replace(self.options, effect=effect))._run(groups, runner)
+
+    def label_columns(self, model: Frame) -> tuple[Name, ...]:
+        """A part may lack a level of a covariate, which must not change its fit."""
+        worded = (name for name in self.options.effect.covariates if model.words_in(name))
+        return (*super().label_columns(model), *worded)
+
+    def _run(self, groups: Groups, runner: Runner) -> Report:
         pairs = ManyArms(groups, self.layout, self.common, runner) if self.many_arms else None
         samples = self.prepared(groups, runner, pairs=pairs)
         results = replace(self.results, pairs=pairs)

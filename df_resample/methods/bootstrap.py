@@ -77,7 +77,7 @@ def bootstrap(
             and control's, that returns a number.
         baseline: A column that each other value is set against, on the same resamples. A row that misses either
             of the two is left out of both.
-        covariates: Columns of numbers, measured before treatment. The arms' means are adjusted for them by a
+        covariates: Numbers or words, measured before treatment. The arms' means are adjusted for them by a
             regression in each arm, which each replicate fits again.
         method: "monte_carlo", "exact" (every resample, with its weight) or "one_pass" (in batches).
     """

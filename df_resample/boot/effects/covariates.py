@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.notes import Notes
 from ...frames.rows import Rows
-from ...kernels.jit import Array, Flags, Floats, Ints
+from ...kernels.jit import Array, Floats, Ints
 from ...kernels.segments import fold
 from ...runtime.scheduler import Runner
 from ..statistics.formulas import Mean
@@ -54,7 +54,7 @@ class _Moments(Mean):
 
 class _Fit(NamedTuple):
     prediction: Array
-    is_reduced: Flags  # some covariate was left out
+    rank: Ints  # the covariates that were not left out
 
 
 def _fit(sums: Array, at: Array) -> _Fit:
@@ -74,10 +74,10 @@ def _fit(sums: Array, at: Array) -> _Fit:
     least_pivots = _COLLINEAR * triangle[lower == upper].real + _VANISHED
 
     prediction = sum_x / n
-    is_reduced = np.zeros(len(n), bool)
+    rank = np.zeros(len(n), np.int64)
     for j in range(count):
         adds = zz[j, j].real > least_pivots[j]
-        is_reduced |= ~adds
+        rank += adds
         inverse = np.where(adds, 1 / zz[j, j], 0)
         prediction += gap[j] * zx[j] * inverse
         later = slice(j + 1, count)
@@ -85,7 +85,7 @@ def _fit(sums: Array, at: Array) -> _Fit:
         zz[later, later] -= slopes[:, None] * zz[j, later]
         zx[later] -= slopes * zx[j]
         gap[later] -= slopes * gap[j]
-    return _Fit(prediction, is_reduced)
+    return _Fit(prediction, rank)
 
 
 class AdjustedMeans(TwoSides):
@@ -113,10 +113,10 @@ class AdjustedMeans(TwoSides):
         """From each unit's own sums, and the rows or clusters of its smaller arm."""
         control, treatment = self._fits(totals)
         notes.add(
-            notes.usable & (control.is_reduced | treatment.is_reduced),
+            notes.usable & (np.minimum(control.rank, treatment.rank) < self._count),
             "a covariate that is constant or collinear in an arm was left out of that arm's fit",
         )
         notes.caution(
-            fewest_slots < _LEAST_PER_TERM * (1 + self._count),
+            fewest_slots < _LEAST_PER_TERM * (1 + np.maximum(control.rank, treatment.rank)),
             "an arm is too small for so many covariates, so the fit is unstable in its resamples",
         )

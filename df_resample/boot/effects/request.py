@@ -1,15 +1,17 @@
 """The arguments that say what an effect is."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self, TypeAlias, get_args
 
 from ...core import options
 from ...core.options import Names
 from ...core.request import Layout, ValueColumns
 from ...errors import ResampleValueError
-from ...frames.base import Name
+from ...frames.base import Frame, Name
+from ...runtime.scheduler import Runner
 from ..statistics.catalogue import Statistic
+from ..steps.indicators import expand
 from .scales import DIFFERENCE, SCALES, Scale
 
 NamedEffect: TypeAlias = Literal["difference", "ratio", "lift", "cohens_d", "hedges_g", "cliffs_delta"]
@@ -102,6 +104,25 @@ class Effect:
                 f"At most {_MOST_COVARIATES} covariates can be refitted, not {len(self.covariates)}. "
                 "Combine them into one prediction, from data outside the experiment."
             )
+
+    def with_indicators(self, frame: Frame, whole: Frame, studentized: bool, runner: Runner) -> Self:
+        """A covariate of words becomes one for each level after its first. `whole` has the levels of all the data."""
+        terms: list[Name] = []
+        for name in self.covariates:
+            own = expand([name], frame, whole, False, runner)
+            terms += own[1:] or own  # a lone level still tells which rows miss it
+        most = _MOST_STUDENTIZED_COVARIATES if studentized else _MOST_COVARIATES
+        if len(terms) > most:
+            limit = (
+                f'interval="studentized" takes at most {most}'
+                if studentized
+                else f"at most {most} can be refitted"
+            )
+            raise ResampleValueError(
+                f"With one for each level of text after its first, there are {len(terms)} covariates, and "
+                f"{limit}. Merge some levels, or pass that column as strata=."
+            )
+        return replace(self, covariates=tuple(terms))
 
     @property
     def _said(self) -> str:

@@ -23,7 +23,7 @@ def _only_values(x: Floats, arm: Array, offsets: Ints, out: Floats) -> None:
     for s in range(len(out)):
         varied = 0  # a bit for each arm
         for i in range(offsets[s], offsets[s + 1]):
-            own = np.int64(arm[i]) if arms > 1 else 0
+            own = int(arm[i]) if arms > 1 else 0
             bit = 1 << own
             if varied & bit or x[i] == out[s, own]:
                 continue
