@@ -79,10 +79,12 @@ def races():
     precision = _rapidstats("average_precision", few)
     yield _race("average precision, 200,000 rows", df, "50×", precision, statistic="average_precision")
     yield _race("AUC of two models, 200,000 rows", df, baseline="old")
-    yield _race("AUC, 1% positives in 200,000 rows", _models(1, rows, 0.01), "", _rapidstats("roc_auc", few))
+    yield _race(
+        "AUC, 1% positives in 200,000 rows", _models(1, rows, 0.01), "50×", _rapidstats("roc_auc", few)
+    )
     groups = sized(1000)
     small = _models(groups, 200, 0.5).with_columns(g=pl.int_range(pl.len()) // 200)
-    yield _race("AUC, 1,000 × 200", small, "", _rapidstats("roc_auc", Part(groups=200)), Part(groups=10))
+    yield _race("AUC, 1,000 × 200", small, "50×", _rapidstats("roc_auc", Part(groups=200)), Part(groups=10))
 
 
 def run():

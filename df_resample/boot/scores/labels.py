@@ -6,12 +6,14 @@ import numpy as np
 
 from ...core.design import Design
 from ...core.notes import Notes
-from ...errors import ResampleValueError
+from ...errors import ResampleTypeError, ResampleValueError
 from ...frames.arms import CONTROL, TREATMENT
 from ...frames.base import Name
-from ...frames.rows import Rows
+from ...frames.groups import Groups
+from ...frames.rows import Rows, Values, read_values
 from ...kernels.jit import Flags, Ints
 from ...kernels.segments import fold, owners, totals
+from ...runtime.scheduler import Runner
 from ..statistics.estimator import Estimator
 from ..statistics.several.joint import Joint
 from .estimator import Scores
@@ -21,6 +23,16 @@ FEW_MISRANKED = (
     5  # those times the share of pairs in the wrong order: as for a proportion, fewer leave a skew
 )
 _ROUNDING = 1e-14  # of an AUC under weights
+
+
+def read(groups: Groups, name: Name, role: str, runner: Runner) -> Values:
+    try:
+        return read_values(groups, name, role, runner)
+    except ResampleTypeError as error:
+        raise ResampleTypeError(
+            f"Column {name!r} is the label, so it must be 0/1 or boolean. Compare it with the name of the "
+            f'positive class, as in other=pl.col({name!r}) == "yes", or make such a column first.'
+        ) from error
 
 
 def positives(rows: Rows, name: Name, describe: Callable[[int], str]) -> Flags:
