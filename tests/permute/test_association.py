@@ -138,7 +138,7 @@ def test_distance_correlation_against_dcor():
 @pytest.mark.parametrize("y", ["c", "d"])
 def test_sorting_agrees_with_all_the_pairs(y):
     """A constant column changes no distance, but rules out sorting."""
-    df, how = frame(rows=333).with_columns(same=1), {"by": "g", "seed": 1, "n_resamples": 150}
+    df, how = frame(rows=555).with_columns(same=1), {"by": "g", "seed": 1, "n_resamples": 150}
     by_sorting, by_pairs = (
         dr.association_test(df, x, y, distribution=True, **how) for x in ("a", ["a", "same"])
     )

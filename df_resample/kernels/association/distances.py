@@ -112,9 +112,20 @@ def _rounds(count: Word) -> int:
     return (count + _LANES - 1) // _LANES
 
 
-@inline
-def _centre(x: Points, unit: int, means: Floats, starts: Ints, triangle: Floats) -> None:
-    """Write the centred distances of each row from those before it, with zeros to fill its last round."""
+@kernel
+def _row_starts(n: int) -> Ints:
+    starts = np.zeros(n + 1, np.int64)
+    for i in range(n):
+        starts[i + 1] = starts[i] + _LANES * _rounds(i)
+    return starts
+
+
+@kernel
+def centred_triangle(x: Points, x_means: Floats, unit: int) -> Floats:
+    """The centred distances of each row from those before it, with zeros to fill its last round."""
+    means = x_means[x.offsets[unit] : x.offsets[unit + 1]]
+    starts = _row_starts(len(means))
+    triangle = np.empty(starts[-1])
     grand_mean = 0.0
     for i in range(len(means)):
         grand_mean += means[i]
@@ -126,28 +137,26 @@ def _centre(x: Points, unit: int, means: Floats, starts: Ints, triangle: Floats)
             row[j] = row[j] - means[j] - own
         for j in range(starts[i] + i, starts[i + 1]):
             triangle[j] = 0.0
+    return triangle
 
 
 @kernel
 def distance_products(
-    arranged: Array, units: Ints, x: Points, x_means: Floats, y: Points, out: Floats
+    arranged: Array, units: Ints, x: Points, x_means: Floats, y: Points, ready: Floats, out: Floats
 ) -> None:
     """Over the pairs of rows, the sum of x's centred distance times that of their partners in y.
 
-    The pairings lie end to end, and belong to these units, which have at most 65,536 rows.
+    The pairings lie end to end, and belong to these units, which have at most 65,536 rows. If all are of one
+    unit, `ready` may be its triangle; otherwise it is empty.
     """
     done = at = 0
     while done < len(units):
         unit, end = units[done], done
         while end < len(units) and units[end] == unit:
             end += 1
-        means = x_means[x.offsets[unit] : x.offsets[unit + 1]]
-        n = len(means)
-        starts = np.zeros(n + 1, np.int64)
-        for i in range(n):
-            starts[i + 1] = starts[i] + _LANES * _rounds(i)
-        triangle = np.empty(starts[n])
-        _centre(x, unit, means, starts, triangle)
+        n = x.offsets[unit + 1] - x.offsets[unit]
+        starts = _row_starts(n)
+        triangle = ready if len(ready) else centred_triangle(x, x_means, unit)
 
         width = _LANES * _rounds(n)
         partners = np.zeros(min(end - done, _BLOCK) * width, np.uint16)

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
+from threading import Lock
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...core.notes import Notes
-from ...kernels.association.distances import distance_products, mean_distances
+from ...kernels.association.distances import centred_triangle, distance_products, mean_distances
 from ...kernels.association.lines import Line, fill_line, line_products
 from ...kernels.association.trees import Trees, shared_edges, span
 from ...kernels.jit import Array, Flags, Floats, Ints, readonly
@@ -21,6 +22,7 @@ from .space import Space
 
 _FLOAT_ERROR = 2.0**-51  # two to four last places
 _FEW_OPERATIONS = 16  # that round a term before it is added
+_LEAST_KEPT = 512  # rows; a smaller unit is seldom cut into many pieces
 _SHARED_ERROR = 2.0**-40  # of a sum of positive chances
 
 
@@ -78,11 +80,25 @@ class PairsNull(_DistanceNull):
     def __init__(self, data: Data, x: Space, y: Space) -> None:
         x_means = _row_means(x, data.runner)
         self._terms = x.points, x_means, y.points
+        self._lock = Lock()
+        self._kept: dict[int, Floats] = {}  # the triangle of the latest large unit
         super().__init__(data, x, y, x_means, _row_means(y, data.runner))
 
+    def _triangle(self, unit: int) -> Floats:
+        """The pieces of a large unit follow one another, and share it."""
+        points, means, _ = self._terms
+        with self._lock:
+            if unit not in self._kept:
+                self._kept.clear()
+                self._kept[unit] = centred_triangle(points, means, unit)
+            return self._kept[unit]
+
     def evaluate(self, arranged: Array, units: Ints) -> Floats:
+        of_one_unit = len(units) > 0 and (units == units[0]).all()
+        is_large = of_one_unit and self.design.slot_counts[units[0]] >= _LEAST_KEPT
+        ready = self._triangle(int(units[0])) if is_large else np.empty(0)
         out = np.empty(len(units))
-        distance_products(readonly(arranged), readonly(units), *self._terms, out)
+        distance_products(readonly(arranged), readonly(units), *self._terms, ready, out)
         return out
 
     def price(self, rows: Ints) -> Floats:
