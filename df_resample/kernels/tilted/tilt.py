@@ -1,4 +1,4 @@
-"""The exponential tilt that puts a tail's edge at the centre of the draws (Siegmund 1976).
+"""The exponential tilt that puts a tail's edge at the centre of the draws.
 
 An arrangement's *gap* is how far its sum falls short of the largest, so a tail is `gap <= reach`. A slot's *lead*
 is its score less the least score of that best arrangement. Choosing each slot on its own, with log odds
