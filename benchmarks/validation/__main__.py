@@ -6,7 +6,21 @@ import re
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from . import clusters, effects, families, intervals, power, several, shifts, strata, tests, two_columns
+from . import (
+    association,
+    clusters,
+    effects,
+    families,
+    intervals,
+    power,
+    scores,
+    series,
+    several,
+    shifts,
+    strata,
+    tests,
+    two_columns,
+)
 
 PAGE = Path(__file__).parents[2] / "docs" / "validation.md"
 STUDIES = 1600
@@ -26,6 +40,9 @@ TABLES = {
     "shift_coverage": shifts.coverage,
     "covariates": shifts.covariates,
     "power": power.predictions,
+    "series_coverage": series.coverage,
+    "score_coverage": scores.coverage,
+    "association": association.tests,
 }
 
 

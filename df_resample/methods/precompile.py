@@ -122,6 +122,7 @@ def _calls() -> Iterator[Call]:
     yield from _tests(tiny, mixed)
     yield from _families(tiny, mixed)
     yield from _effects(mixed)
+    yield from _series(mixed)
     yield from _studies(_frame([400]))
     yield from _callables(_frame([6, 80], ["continuous"]))
     for df in _frame([300], ["continuous"]), _frame([20_000]):
@@ -209,6 +210,7 @@ def _tests(tiny: pl.DataFrame, mixed: pl.DataFrame) -> Iterator[Call]:
         of_distances = _each("statistic", ["distance", "friedman_rafsky"])
         yield from _table(association_test, df, ["x", "y"], of_distances, ways)
     yield from _table(permutation_test, mixed, ["x"], [{"arm": "rare", "control": 0}], named, _DESIGNS[:2])
+    yield from _table(association_test, _frame([600]), [["x", "z"], "y"], [{"n_resamples": 2}])
     # Too many arrangements to visit, so these are convolved or met in the middle.
     for df in _frame([32]), _frame([200], ["few values"]):
         sums = _each("statistic", ["sum", "wilcoxon"])
@@ -247,11 +249,20 @@ def _effects(df: pl.DataFrame) -> Iterator[Call]:
     yield from _table(bootstrap, df, ["x"], [_TWO_ARMS], effects, _DESIGNS, intervals)
     named = _each("statistic", get_args(boot.Named))
     yield from _table(bootstrap, df, ["x"], [{"baseline": "z", "effect": "lift"}], named, _EXTRAS, intervals)
+    scores: list[Options] = [{"statistic": "auc", "other": "arm"}]
+    yield from _table(bootstrap, df, ["x"], scores, [{}, {"baseline": "z"}, {"block": 2}], intervals)
     shifted: list[Options] = [{"confidence_level": 0.9, "null_shift": 0.5}]
     sums = _each("statistic", ["sum", "wilcoxon"])
     adjusted: list[Options] = [{}, {"covariates": "y"}]
     yield from _table(permutation_test, df, ["x"], [_TWO_ARMS], shifted, sums, _DESIGNS, adjusted)
     yield from _table(paired_test, df, ["x", "y"], shifted, sums)
+
+
+def _series(df: pl.DataFrame) -> Iterator[Call]:
+    blocks: list[Options] = [{"block": "auto"}, {"block": "auto", "interval": "studentized"}]
+    yield from _table(bootstrap, df, ["x"], _each("statistic", get_args(boot.Named)), _EXTRAS, blocks)
+    yield from _table(bootstrap_ols, df, ["x", ["y", "z"]], blocks)
+    yield from _table(bootstrap, df, ["x"], [{"statistic": np.mean, "block": 2, "n_resamples": 2}])
 
 
 def _studies(df: pl.DataFrame) -> Iterator[Call]:
