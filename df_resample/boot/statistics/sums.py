@@ -203,20 +203,21 @@ class SumsEstimator(Estimator):
         return self.jackknife()[0]
 
     def jackknife(self) -> tuple[Floats, Ints]:
-        unit_of_slot = owners(self.design.unit_offsets)
         leave_out = self._jackknife_linear if self.is_linear else self._jackknife_products
-        return leave_out(unit_of_slot), self.design.offsets
+        return leave_out(), self.design.offsets
 
-    def _jackknife_linear(self, unit_of_slot: Ints) -> Floats:
+    def _jackknife_linear(self) -> Floats:
         """Leaving a value out lowers the mean, and the sum, in proportion to it."""
         values, centres = self._linear_terms(resampled=False)
-        changes = centres[unit_of_slot] - values
+        changes = np.repeat(centres, self.design.slot_counts)
+        changes -= values
         if isinstance(self.formula, Mean):
-            changes /= (self.sampling.unit_sizes[unit_of_slot] - 1).clip(1)
+            changes /= np.repeat((self.sampling.unit_sizes - 1.0).clip(1), self.design.slot_counts)
         return changes[:, None]
 
-    def _jackknife_products(self, unit_of_slot: Ints) -> Floats:
+    def _jackknife_products(self) -> Floats:
         """The formula of each unit's totals less one slot's features."""
+        unit_of_slot = owners(self.design.unit_offsets)
         columns = self._own_table.columns
         left, right = self._own_table.pairs[: self.finish.features].T
         totals = self.totals[:, : self.finish.features]

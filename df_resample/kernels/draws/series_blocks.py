@@ -14,12 +14,13 @@ import numpy as np
 from ..jit import Floats, Ints, Word, Words, inline, kernel, loop
 from ..layout import Batch, Cells, cell_key
 from ..random.exponential import exponentials
-from ..random.generator import word_at
+from ..random.generator import ONE, word_at
 from .drawn_rows import PICKS, pick
 
 STATIONARY = 0  # geometric lengths, on a circle (Politis and Romano 1994)
 CIRCULAR = 1  # one length, on a circle (Politis and Romano 1992)
 MOVING = 2  # one length, within the series (Künsch 1989)
+_TILE = 128  # rows whose prefix sums stay in the nearest cache while each feature is added up
 _SPARE = 4  # stationary blocks beyond those expected, so that a short series seldom needs a second hand
 
 
@@ -95,13 +96,16 @@ def _accumulate(columns: Floats, pairs: Ints, top: int, size: int, prefix: Float
     """`prefix[i, f]` becomes the sum of feature f over the first i rows, and what that sum lost to rounding."""
     for f in range(len(pairs)):
         prefix[0, f, 0] = prefix[0, f, 1] = 0.0
-    for i in range(size):
+    for first in range(0, size, _TILE):
         for f in range(len(pairs)):
-            before, term = prefix[i, f, 0], columns[pairs[f, 0], top + i] * columns[pairs[f, 1], top + i]
-            after = before + term
-            added = after - before
-            prefix[i + 1, f, 0] = after
-            prefix[i + 1, f, 1] = prefix[i, f, 1] + ((before - (after - added)) + (term - added))
+            left, right = columns[pairs[f, 0], top:], columns[pairs[f, 1], top:]
+            total, lost = prefix[first, f, 0], prefix[first, f, 1]
+            for i in range(np.uint64(first), np.uint64(min(first + _TILE, size))):
+                before, term = total, left[i] * right[i]
+                total = before + term
+                added = total - before
+                lost += (before - (total - added)) + (term - added)
+                prefix[i + ONE, f, 0], prefix[i + ONE, f, 1] = total, lost
 
 
 @inline

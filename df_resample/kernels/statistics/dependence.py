@@ -36,9 +36,10 @@ def window_variances(x: Floats, offsets: Ints, widths: Ints, out: Floats) -> Non
         width, window, squares = min(widths[s], size), 0.0, 0.0
         for i in range(width):
             window += part[i]
-        for i in range(size):
-            squares += window * window
-            window += part[i + width if i + width < size else i + width - size] - part[i]
+        for entering, leaving in (part[width:], part), (part[:width], part[size - width :]):
+            for i in range(len(entering)):
+                squares += window * window
+                window += entering[i] - leaving[i]
         out[s] = squares / max(width, 1)
 
 
