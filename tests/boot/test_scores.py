@@ -184,3 +184,8 @@ def test_cautions(df, said):
 def test_refusals(options, said):
     with pytest.raises(ResampleError, match=said):
         bootstrap(models(50), "x", **{"statistic": "auc", **OPTIONS, **options})
+
+
+def test_text_labels_are_refused_with_advice():
+    with pytest.raises(ResampleError, match="positive class"):
+        bootstrap(models(50).with_columns(pl.col("y").cast(str)), "x", statistic="auc", **OPTIONS)

@@ -12,6 +12,7 @@ from ...kernels.segments import owners
 from ...runtime.scheduler import Runner
 from ..effects.request import BASELINE
 from ..request import BootOptions
+from ..scores import labels
 
 
 class ColumnSample(NamedTuple):
@@ -33,7 +34,8 @@ def read_samples(
     """One value column at a time. `extra` holds further columns for its rows, by role."""
     groups, statistic, effect = reader.groups, options.statistic, options.effect
     other_roles = statistic.roles[1:]
-    others = [read_values(groups, name, role, runner) for name, role in zip(statistic.others, other_roles)]
+    read_other = labels.read if statistic.scores else read_values
+    others = [read_other(groups, name, role, runner) for name, role in zip(statistic.others, other_roles)]
     others += [read_values(groups, name, role, runner) for role, name in effect.columns.items()]
     rounded_baseline = any(BASELINE in other.columns and other.rounded for other in others)
     for column, name in enumerate(names):
