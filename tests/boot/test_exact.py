@@ -12,7 +12,7 @@ from scipy import stats
 from df_resample import ResampleError, ResampleWarning
 from df_resample.core import exhaustive
 from df_resample.kernels.exact import compositions
-from tests.helpers import SUMMARY, only, records
+from tests.helpers import SUMMARY, degenerate, only, records
 from tests.published import DARWIN, LAW, PATCH
 
 from .test_statistics import REFERENCE, boot, reference
@@ -53,6 +53,7 @@ def test_the_tour_moves_one_draw_at_a_time_through_every_composition(size, n):
 
 
 @pytest.mark.parametrize("name", REFERENCE)
+@degenerate
 def test_every_statistic_and_design_matches_enumeration(memory, name):
     def values(samples):
         return np.array([reference(name, X[list(rows)], Y[list(rows)]) for rows in samples])
@@ -147,6 +148,7 @@ def test_the_jackknife_after_is_the_bootstrap_without_the_row(memory, frame, nam
     assert name == "corr" or sampled[0]["num_bsmps"] == pytest.approx(60_000 * 0.8**5, rel=0.03)
 
 
+@degenerate
 def test_the_jackknife_after_with_groups_arms_and_clusters():
     result = SMALL.resample.jackknife_after_bootstrap("x", by="s", method="exact")
     assert result.columns == ["s", "row", *SUMMARY]
