@@ -65,6 +65,8 @@ def compare(
         other: The denominator of "ratio", or the event flags of "logrank".
         covariates: Columns that the treatment cannot have affected. The residuals of a least-squares fit on
             them are tested, which gains power. Words count as categories.
+        method: "auto", "monte_carlo", "distinct" (no arrangement twice), "exact" or "importance" (for a
+            sum of scores: a tiny p-value with a small relative error, which `mc_se` states).
         null_shift: The effect that the null hypothesis states. It is taken from the treated values first.
         confidence_level: Append `shift, lower, upper`: the estimated effect, and the effects that neither
             one-sided test rejects. For "sum", "mean" and "wilcoxon". `p_both` then doubles the smaller tail.

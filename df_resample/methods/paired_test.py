@@ -52,6 +52,8 @@ def paired_test(
         value: The first column of each pair, or a list of them. A Series needs none.
         other: The second column. Without it, `value` holds the differences.
         statistic: "sum" (also spelt "mean"), "wilcoxon" (signed ranks), or a function of the differences.
+        method: "auto", "monte_carlo", "distinct" (no arrangement twice), "exact" or "importance" (for a
+            sum of scores: a tiny p-value with a small relative error, which `mc_se` states).
         null_shift: The effect that the null hypothesis states. It is taken from the differences first.
         confidence_level: Append `shift, lower, upper`: the estimated effect, and the effects that neither
             one-sided test rejects. For "sum", "mean" and "wilcoxon". `p_both` then doubles the smaller tail.
