@@ -11,6 +11,7 @@ from . import (
     clusters,
     effects,
     families,
+    importance,
     intervals,
     power,
     scores,
@@ -43,6 +44,7 @@ TABLES = {
     "series_coverage": series.coverage,
     "score_coverage": scores.coverage,
     "association": association.tests,
+    "importance": importance.errors,
 }
 
 

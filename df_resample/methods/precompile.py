@@ -211,6 +211,9 @@ def _tests(tiny: pl.DataFrame, mixed: pl.DataFrame) -> Iterator[Call]:
         yield from _table(association_test, df, ["x", "y"], of_distances, ways)
     yield from _table(permutation_test, mixed, ["x"], [{"arm": "rare", "control": 0}], named, _DESIGNS[:2])
     yield from _table(association_test, _frame([600]), [["x", "z"], "y"], [{"n_resamples": 2}])
+    weighted: list[Options] = [{"method": "importance"}]
+    yield from _table(permutation_test, mixed, ["x"], [_TWO_ARMS], _DESIGNS[:3], weighted)
+    yield from _table(paired_test, mixed, ["x", "y"], weighted)
     # Too many arrangements to visit, so these are convolved or met in the middle.
     for df in _frame([32]), _frame([200], ["few values"]):
         sums = _each("statistic", ["sum", "wilcoxon"])
