@@ -14,7 +14,7 @@ from itertools import chain
 from typing import NamedTuple
 from unittest.mock import patch
 
-from df_resample.core.callables import UserStatistic
+from df_resample.core.callables.calling import UserStatistic
 from df_resample.runtime.scheduler import Runner
 
 from . import main_job, shapes

@@ -24,7 +24,7 @@ from .methods.power import power
 from .methods.precompile import precompile
 from .methods.samples import samples
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ResampleError",
     "ResampleWarning",

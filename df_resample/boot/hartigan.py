@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.callables import UserStatistic
+from ..core.callables.calling import UserStatistic
 from ..core.exhaustive import MOST_LISTED
 from ..core.job import ValuesJob
 from ..core.notes import Notes, Remarks

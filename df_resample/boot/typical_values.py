@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.bins import Weighted
-from ..core.callables import UserStatistic
+from ..core.callables.calling import UserStatistic
 from ..core.exhaustive import Exhaustive, Tour, spread_ranks
 from ..kernels.jit import Floats, Ints, Word
 from ..kernels.statistics import subset_estimates

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..core.callables import UserStatistic
+from ..core.callables.calling import UserStatistic
 from ..core.design import Design
 from ..core.notes import Notes
 from ..core.reader import Reader

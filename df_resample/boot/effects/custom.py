@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.callables import UserStatistic
+from ...core.callables.calling import UserStatistic
 from ...errors import ResampleTypeError
 from ...kernels.jit import Floats, Ints
 from ...kernels.layout import offsets_of, runs_of

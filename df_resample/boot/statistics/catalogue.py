@@ -9,9 +9,9 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from ...core import options
-from ...core.callables import UserStatistics
+from ...core.callables.calling import UserStatistics
+from ...core.callables.returns import Returns, Shape
 from ...core.options import Names
-from ...core.returns import Returns, Shape
 from ...errors import ResampleTypeError, ResampleValueError
 from ...frames.base import Name
 from ...frames.rows import Rows

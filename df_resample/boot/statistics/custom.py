@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.callables import UserStatistic, UserStatistics
+from ...core.callables.calling import UserStatistic, UserStatistics
 from ...kernels.draws import drawn_rows
 from ...kernels.jit import Floats, Ints, readonly
 from ...kernels.layout import Batch, offsets_of, runs_of, sizes_of

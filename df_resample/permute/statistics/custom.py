@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.callables import UserStatistic
+from ...core.callables.calling import UserStatistic
 from ...core.design import Design
 from ...kernels.jit import Array, Floats, Ints
 from ...kernels.layout import Batch, offsets_of, runs_of

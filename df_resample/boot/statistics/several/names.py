@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
-from ....core.returns import Shape
+from ....core.callables.returns import Shape
 from ....errors import ResampleValueError
 
 

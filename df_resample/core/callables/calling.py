@@ -10,10 +10,10 @@ from typing import Any
 import numba
 import numpy as np
 
-from ..errors import ResampleTypeError
-from ..kernels.jit import Floats, Ints
-from ..runtime.costs import NS
-from ..runtime.scheduler import Runner, on_calling_thread
+from ...errors import ResampleTypeError
+from ...kernels.jit import Floats, Ints
+from ...runtime.costs import NS
+from ...runtime.scheduler import Runner, on_calling_thread
 from .returns import Returns
 
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from ..errors import ResampleTypeError, ResampleValueError, listing
-from ..kernels.jit import Floats
+from ...errors import ResampleTypeError, ResampleValueError, listing
+from ...kernels.jit import Floats
 
 _TRIAL_ROWS = (101, 64)
 
