@@ -59,7 +59,14 @@ def precompile(*, progress: bool | None = None) -> None:
     """Compile all the kernels now and cache them, so that no later call of a built-in statistic compiles.
 
     It is meant for building an image, and takes a few minutes. The cache serves processes with the same
-    versions of Python and Numba on the same kind of CPU. `progress` is as for the methods.
+    versions of Python and Numba on the same kind of CPU.
+
+    Example:
+        >>> import df_resample
+        >>> df_resample.precompile(progress=False)
+
+    Args:
+        progress: Show a bar. By default one appears after two seconds, on a terminal or in a notebook.
     """
     progress = None if progress is None else flag("progress", progress)
     calls = list(_calls())
