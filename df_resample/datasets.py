@@ -26,11 +26,17 @@ def pricing(
     `segment1` is uniform on (0, 1), and treatment adds 0.0175. `segment2` is Poisson with mean 1, or
     0.925 under treatment. `segment3` is standard normal in both arms, and there control is the smaller.
 
+    Example:
+        >>> import df_resample
+        >>> df = df_resample.datasets.pricing(1000)
+        >>> df.shape, df.columns
+        ((12000, 4), ['geography', 'segment', 'cntrl_test', 'price'])
+
     Args:
         rows_per_stratum: Rows for each geography and segment.
         geographies: How many geographies.
         segments: How many of the three segments.
-        one_in: Every such row is in the smaller arm. By default that arm has about 1,000 rows, as in
+        one_in: One row in so many is in the smaller arm. By default that arm has about 1,000 rows, as in
             the paper, or a tenth of a stratum under 10,000 rows.
         seed: The same seed gives the same prices for either engine.
         engine: The kind of frame to return.

@@ -11,7 +11,10 @@ _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
 class ResampleError(Exception):
-    """Base of every error of this package. Each is also a `ValueError` or a `TypeError`."""
+    """Base of every error of this package. Each is also a `ValueError` or a `TypeError`.
+
+    A group that cannot be used, such as one that lacks an arm, raises none: it gets a null row and a warning.
+    """
 
 
 class ResampleValueError(ResampleError, ValueError):
@@ -27,7 +30,11 @@ class MissingExtraError(ResampleValueError, ImportError):
 
 
 class ResampleWarning(UserWarning):
-    """The call finished, but part of its result needs a second look."""
+    """The call finished, but part of its result needs a second look.
+
+    A call gives at most one. It counts the groups that are unusable or whose result would mislead, with an example
+    of each. `details=True` adds a `note` to each row.
+    """
 
 
 def warn(message: str) -> None:

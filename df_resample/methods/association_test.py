@@ -50,16 +50,25 @@ def association_test(
     Returns a frame of the same kind: `by…, permvar, n_psamp, num_psmps, p_left, p_right, p_both`, with one row
     for each group. Only large values count, so `p_both` equals `p_right` and `p_left` is null.
 
+    Example:
+        >>> import pandas as pd
+        >>> import df_resample
+        >>> df = pd.DataFrame({"x": range(-20, 21)}).eval("y = x ** 2")  # related, but not correlated
+        >>> df.resample.association_test("x", "y", seed=1).round(2)
+          permvar  n_psamp  num_psmps  p_left  p_right  p_both
+        0       x       41       9999     NaN      0.0     0.0
+
     Args:
         x: A column, or a list of them that is tested as a whole.
-        y: The other column or columns.
+        y: The other column, or a list of them.
         statistic: "distance" is distance covariance, whose estimate is the distance correlation. With several
             columns on a side it takes up to 10,000 rows a group. "friedman_rafsky" counts the edges that two
             minimal spanning trees share, for up to 50,000.
         scale: Divide each column by its standard deviation in the group, so that its unit does not matter.
             False suits columns in one unit, such as coordinates.
         order_by: Accepted as in the other tests. The order of the rows changes no digit of this one.
-        method: "auto", "monte_carlo", "distinct" (no arrangement twice) or "exact".
+        method: "auto" is exact where the arrangements number at most `n_resamples`, and samples them otherwise. Or
+            "monte_carlo", "distinct" (no arrangement twice) or "exact".
         alternative: The p-value that is held against `alpha`: "both" and "right" are the same.
     """
     common = Common.checked(

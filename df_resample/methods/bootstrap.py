@@ -55,31 +55,45 @@ def bootstrap(
     """Bootstrap a statistic in each group.
 
     Returns a frame of the same kind: `by…, bmean, bstd, b025, b975`. These are the mean and the standard
-    deviation of the replicates, and the limits of the interval.
+    deviation of the replicates, and the limits of the interval. `bstd` is the standard error. The statistic
+    of the data themselves is `estimate`, which `details=True` adds.
+
+    Example:
+        >>> import df_resample
+        >>> df = df_resample.datasets.pricing(1000, geographies=1, engine="pandas")
+        >>> df.resample.bootstrap("price", by="segment", seed=1).round(2)
+            segment  bmean  bstd  b025  b975
+        0  segment1   0.52  0.01  0.50  0.54
+        1  segment2   0.94  0.03  0.88  1.00
+        2  segment3   0.03  0.03 -0.03  0.09
 
     Args:
-        value: The column to resample, or a list of them. A Series needs none.
-        statistic: A name, or a function of NumPy arrays (`value`, then each of `other`) that returns a number.
-            A list of them, or a function that returns a vector or a dict, gives a row for each from one set of
-            resamples, named in a `statistic` column.
+        value: The column to resample, or a list of them, which adds the column `bootvar`. A Series needs none.
+        statistic: "mean", "sum", "std", "var", "median", "quantile" (needs `q`) or "trimmed_mean" (needs `trim`).
+            With `other`: "ratio", "corr", "weighted_mean", "auc" or "average_precision". Or a function of NumPy
+            arrays (`value`, then each of `other`) that returns a number. A list of statistics, or a function that
+            returns a vector or a dict, gives a row for each from one set of resamples, named in a `statistic`
+            column.
         other: The denominator of "ratio", the second column of "corr", or the weights of "weighted_mean".
             For "auc" and "average_precision", the labels (0/1 or boolean) that `value` is a score for.
-        q: The level of "quantile", or a list of levels.
+        q: The level of "quantile", such as 0.9, or a list of levels.
         trim: The fraction that "trimmed_mean" cuts from each end.
         arm: A column of arms. The result is then the `effect` of treatment against control.
-        control: The control label. Not needed for C/T, control/treatment, control/test, false/true or 0/1.
-            Among more than two arms each other gets a row, and the columns `control, treatment` are added.
-            To learn if there are, a lazy frame's arm column is read at the call, unless `treatment` is given.
-        treatment: The treatment label, or a list of them, which always adds those columns. Rows with any
-            other label are left out.
-        effect: "difference", "ratio" or "lift" (the ratio less 1) of the statistic. Or an effect of the two
-            samples: "cohens_d", "hedges_g", "cliffs_delta", or a function of two NumPy arrays, treatment's values
-            and control's, that returns a number.
-        baseline: A column that each other value is set against, on the same resamples. A row that misses either
-            of the two is left out of both.
-        covariates: Numbers or words, measured before treatment. The arms' means are adjusted for them by a
-            regression in each arm, which each replicate fits again.
-        method: "monte_carlo", "exact" (every resample, with its weight) or "one_pass" (in batches).
+        control: The control label. Not needed for C/T, control/treatment, control/test, false/true or 0/1. With
+            more than two arms, each other arm gets a row, and the columns `control, treatment` are added. To count
+            the arms, a lazy frame's arm column is read at the call, unless `treatment` is given.
+        treatment: The treatment label, or a list of them, which always adds the columns `control, treatment`. Rows
+            with any other label are left out.
+        effect: With `arm` or `baseline`: "difference", "ratio" or "lift" (the ratio less 1) of the statistic. With
+            `arm` and no `statistic`, also "cohens_d", "hedges_g", "cliffs_delta", or a function of two NumPy arrays
+            (treatment, control) that returns a number.
+        baseline: A column to compare each `value` with, on the same resampled rows. The result is then the `effect`
+            of the value against it. A row that misses either of the two is left out of both.
+        covariates: With `arm`: columns of numbers or words, measured before treatment. The arms' means are adjusted
+            for them by a regression in each arm, which each replicate fits again. This can shorten the interval.
+        method: "monte_carlo" (random resamples), "exact" (every resample, with its weight) or "one_pass" (in
+            batches, for data larger than memory).
+        confidence_level: The level of the interval. It names the limits' columns: 0.90 gives `b050` and `b950`.
     """
     common = Common.checked(
         df,

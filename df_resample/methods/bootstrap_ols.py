@@ -46,11 +46,23 @@ def bootstrap_ols(
     Returns a frame of the same kind: `by…, term, bmean, bstd, b025, b975`. Singular resamples are left
     out, and counted in `note`.
 
+    Example:
+        >>> import df_resample
+        >>> df = df_resample.datasets.pricing(1000, geographies=1, engine="pandas")
+        >>> df.resample.bootstrap_ols("price", "segment", seed=1).round(2)
+                        term  bmean  bstd  b025  b975
+        0          intercept   0.52  0.01  0.50  0.54
+        1  segment[segment2]   0.42  0.03  0.36  0.48
+        2  segment[segment3]  -0.49  0.03 -0.55 -0.43
+
     Args:
         y: The response.
-        x: The regressors: a column or a list. One of text gives a term for each level but its first.
+        x: The regressors: a column or a list. A column of text gives a term for each level but its first.
         intercept: Fit a constant too, as the first term, "intercept".
-        method: "monte_carlo", "exact" (every resample, with its weight) or "one_pass" (in batches).
+        method: "monte_carlo" (random resamples), "exact" (every resample, with its weight) or "one_pass" (in
+            batches, for data larger than memory).
+        confidence_level: The level of the interval. It names the limits' columns: 0.90 gives `b050` and `b950`.
+        strata: Columns of strata. Resampling stays within each, but one line is fitted to the whole group.
     """
     regressors = options.names(df, "x", x, required=True)
     if options.name("y", y) in regressors:

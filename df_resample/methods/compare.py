@@ -54,22 +54,37 @@ def compare(
 
     Returns a frame of the same kind:
     `by…, permvar, control, treatment, n_psamp, num_psmps, p_left, p_right, p_both`.
+    `p_right` is small when treatment is higher. The p-values allow for the number of pairs only with `adjust`.
+
+    Example:
+        >>> import pandas as pd
+        >>> import df_resample
+        >>> df = pd.DataFrame({"site": list("aaabbbccc"), "wait": [3, 5, 4, 6, 4, 5, 9, 8, 7]})
+        >>> df.resample.compare("wait", arm="site", control="a")
+          permvar control treatment  n_psamp  num_psmps  p_left  p_right  p_both
+        0    wait       a         b        3         20    0.95     0.25     0.5
+        1    wait       a         c        3         20    1.00     0.05     0.1
 
     Args:
         value: The column to test, or a list of them.
         arm: The column of arms. Each label is an arm.
         control: The control label. Not needed if one is "control", or for the pairs that `permutation_test` knows.
         treatment: The one label to test against the control; by default, every other.
-        pairs: "control" or "all". Of all pairs, the earlier label is the control, and `control` is the earliest.
-        statistic: As in `permutation_test`.
-        other: The denominator of "ratio", or the event flags of "logrank".
+        pairs: "control" tests each arm against the control. "all" tests every pair, with the earlier label as its
+            control; `control` then names the label to put first.
+        statistic: "sum" or "mean" (one test: of the difference of means), "welch_t", "wilcoxon", "savage",
+            "normal_scores", "ansari", "median" or "ks". With `other`: "ratio" or "logrank". Or a function of two
+            NumPy arrays (treatment, control) that returns a number.
+        other: For "ratio", the denominator. For "logrank", 1 or True where the time in `value` ended in an event.
         covariates: Columns that the treatment cannot have affected. The residuals of a least-squares fit on
             them are tested, which gains power. Words count as categories.
-        method: "auto", "monte_carlo", "distinct" (no arrangement twice), "exact" or "importance" (for a
-            sum of scores: a tiny p-value with a small relative error, which `mc_se` states).
-        null_shift: The effect that the null hypothesis states. It is taken from the treated values first.
-        confidence_level: Append `shift, lower, upper`: the estimated effect, and the effects that neither
-            one-sided test rejects. For "sum", "mean" and "wilcoxon". `p_both` then doubles the smaller tail.
+        method: "auto" is exact where the arrangements number at most `n_resamples`, and samples them otherwise. Or
+            "monte_carlo", "distinct" (no arrangement twice), "exact" or "importance" (for a sum of scores: a tiny
+            p-value with a small relative error, which `mc_se` states).
+        null_shift: The effect to test against, in place of none. It is subtracted from the treated values first.
+        confidence_level: Append `shift, lower, upper`: the estimated effect, and its interval, which holds the
+            effects that neither one-sided test rejects. For "sum", "mean" and "wilcoxon". `p_both` then doubles the
+            smaller tail.
     """
     common = Common.checked(
         df,

@@ -46,10 +46,20 @@ def correlation_test(
     Returns a frame of the same kind: `by…, permvar, n_psamp, num_psmps, p_left, p_right, p_both`.
     `p_right` is small when the correlation is positive.
 
+    Example:
+        >>> import pandas as pd
+        >>> import df_resample
+        >>> df = pd.DataFrame({"dose": [1, 2, 3, 4, 5, 6], "growth": [2, 1, 4, 3, 7, 6]})
+        >>> df.resample.correlation_test("growth", "dose").round(3)
+          permvar  n_psamp  num_psmps  p_left  p_right  p_both
+        0  growth        6        720   0.986    0.024   0.047
+
     Args:
         value: The first column, or a list of them.
         other: The second column.
         statistic: "pearson", "spearman", or a function of the two columns.
+        method: "auto" is exact where the arrangements number at most `n_resamples`, and samples them otherwise. Or
+            "monte_carlo", "distinct" (no arrangement twice) or "exact".
     """
     common = Common.checked(
         df,

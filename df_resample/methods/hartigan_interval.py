@@ -38,12 +38,22 @@ def hartigan_interval(
     the line into stretches that are equally likely to hold the centre, so only some levels can be had.
     `coverage` is the one attained: at least the one asked for, unless the group is too small for it.
 
+    Example:
+        >>> import pandas as pd
+        >>> import df_resample
+        >>> df = pd.DataFrame({"grams": [9.8, 10.4, 10.1, 9.6, 10.3, 10.0, 10.7, 9.9]})
+        >>> df.resample.hartigan_interval("grams").round(3)
+           estimate  lower  upper  coverage
+        0      10.1    9.8   10.4     0.953
+
     Args:
         value: The column, or a list of them. A Series needs none.
         statistic: "mean", "median", "huber", "biweight", or a function of a sorted NumPy array.
         confidence_level: The level wanted.
         n_resamples: The number of random subsets, where not all are used.
-        method: "auto" uses all subsets of up to 20 rows (16 for a callable), and random ones above.
+        method: "exact" uses all subsets, and "monte_carlo" random ones. "auto" is exact up to 20 rows, or 16 for a
+            function.
+        details: Append the counts of rows and subsets, the method, the seed and a note.
     """
     common = Common.checked(
         df,

@@ -45,18 +45,31 @@ def jackknife_after_bootstrap(
     """Show how much each observation sways a bootstrap, from the replicates that happen to lack it.
 
     Returns a frame of the same kind with one row per observation: `by…, row, bmean, bstd, b025, b975`.
-    `row` is its position in the frame, from 0.
+    `row` is its position in the frame, from 0. The rest describe the bootstrap without it, so the rows that
+    stand apart are those that sway the result.
+
+    Example:
+        >>> import pandas as pd
+        >>> import df_resample
+        >>> df = pd.DataFrame({"x": [0.1, 0.3, 0.2, 0.9]})
+        >>> df.resample.jackknife_after_bootstrap("x", method="exact").round(3)
+           row  bmean   bstd   b025   b975
+        0    0  0.467  0.155  0.225  0.750
+        1    1  0.400  0.178  0.125  0.725
+        2    2  0.433  0.170  0.150  0.750
+        3    3  0.200  0.041  0.125  0.275
 
     Args:
         value: The column to resample, or a list of them.
         statistic: As in `bootstrap`, but only one: no list, and a function must return one number.
-        other: As in `bootstrap`.
-        q: As in `bootstrap`.
-        trim: As in `bootstrap`.
+        other: The second column, for a statistic that takes one, as in `bootstrap`.
+        q: The level of "quantile".
+        trim: The fraction that "trimmed_mean" cuts from each end.
         interval: The limits are percentiles; no other kind is offered.
-        arm: As in `bootstrap`.
-        method: "monte_carlo" or "exact".
+        arm: A column of two arms. The statistic is then treatment's less control's.
+        method: "monte_carlo", or "exact" (every resample, with its weight), which takes no `arm`.
         details: Append `num_bsmps` (the replicates that lack the row), the method, the seed and a note.
+        confidence_level: The level of the limits. It names their columns: 0.90 gives `b050` and `b950`.
     """
     common = Common.checked(
         df,

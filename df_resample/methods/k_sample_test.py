@@ -48,6 +48,14 @@ def k_sample_test(
     Returns a frame of the same kind: `by…, permvar, n_psamp, num_psmps, p_left, p_right, p_both`.
     Only large values of a built-in statistic count, so `p_both` equals `p_right` and `p_left` is null.
 
+    Example:
+        >>> import pandas as pd
+        >>> import df_resample
+        >>> df = pd.DataFrame({"site": list("aaabbbccc"), "wait": [3, 5, 4, 6, 4, 5, 9, 8, 7]})
+        >>> df.resample.k_sample_test("wait", arm="site").round(3)
+          permvar  n_psamp  num_psmps  p_left  p_right  p_both
+        0    wait        3       1680     NaN    0.018   0.018
+
     Args:
         value: The column to test, or a list of them.
         arm: The column of arms. Each label is an arm.
@@ -55,6 +63,8 @@ def k_sample_test(
         other: For "logrank", 1 or True where the time in `value` ended in an event, and 0 or False if censored.
         covariates: Columns that the treatment cannot have affected. The residuals of a least-squares fit on
             them are tested, which gains power. Words count as categories.
+        method: "auto" is exact where the arrangements number at most `n_resamples`, and samples them otherwise. Or
+            "monte_carlo", "distinct" (no arrangement twice) or "exact".
     """
     common = Common.checked(
         df,

@@ -9,6 +9,11 @@ from ..errors import ResampleValueError
 def n_resamples_for(alpha: float = 0.05, cv: float | None = None, *, se: float | None = None) -> int:
     """The fewest resamples that estimate a p-value near `alpha` with less than a given error (Opdyke 2003).
 
+    Example:
+        >>> import df_resample
+        >>> df_resample.n_resamples_for(alpha=0.05, cv=0.10)
+        1901
+
     Args:
         alpha: The p-value at which precision matters most.
         cv: The standard error as a fraction of `alpha`; 0.10 if neither it nor `se` is given.

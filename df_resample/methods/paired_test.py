@@ -48,15 +48,25 @@ def paired_test(
     Returns a frame of the same kind: `by…, permvar, n_psamp, num_psmps, p_left, p_right, p_both`.
     `p_right` is small when `value` is the higher.
 
+    Example:
+        >>> import pandas as pd
+        >>> import df_resample
+        >>> df = pd.DataFrame({"before": [12, 15, 11, 14, 13], "after": [14, 18, 10, 18, 16]})
+        >>> df.resample.paired_test("after", "before")
+          permvar  n_psamp  num_psmps   p_left  p_right  p_both
+        0   after        5         32  0.96875   0.0625   0.125
+
     Args:
         value: The first column of each pair, or a list of them. A Series needs none.
         other: The second column. Without it, `value` holds the differences.
         statistic: "sum" (also spelt "mean"), "wilcoxon" (signed ranks), or a function of the differences.
-        method: "auto", "monte_carlo", "distinct" (no arrangement twice), "exact" or "importance" (for a
-            sum of scores: a tiny p-value with a small relative error, which `mc_se` states).
-        null_shift: The effect that the null hypothesis states. It is taken from the differences first.
-        confidence_level: Append `shift, lower, upper`: the estimated effect, and the effects that neither
-            one-sided test rejects. For "sum", "mean" and "wilcoxon". `p_both` then doubles the smaller tail.
+        method: "auto" is exact where the arrangements number at most `n_resamples`, and samples them otherwise. Or
+            "monte_carlo", "distinct" (no arrangement twice), "exact" or "importance" (for a sum of scores: a tiny
+            p-value with a small relative error, which `mc_se` states).
+        null_shift: The effect to test against, in place of none. It is subtracted from the differences first.
+        confidence_level: Append `shift, lower, upper`: the estimated effect, and its interval, which holds the
+            effects that neither one-sided test rejects. For "sum", "mean" and "wilcoxon". `p_both` then doubles the
+            smaller tail.
     """
     common = Common.checked(
         df,

@@ -53,22 +53,37 @@ def permutation_test(
     """Test treatment against control in each group, by permuting the arm labels.
 
     Returns a frame of the same kind: `by…, permvar, n_psamp, num_psmps, p_left, p_right, p_both`.
-    `p_left` is small when treatment is lower, and `p_right` when it is higher.
+    `p_left` is small when treatment is lower, and `p_right` when it is higher; `p_both` is two-sided.
+    `permvar` names the column tested, `n_psamp` is the size of the smaller arm, and `num_psmps` counts the
+    arrangements of the labels that were used.
+
+    Example:
+        >>> import df_resample
+        >>> df = df_resample.datasets.pricing(1000, geographies=1, engine="pandas")
+        >>> df.resample.permutation_test("price", arm="cntrl_test", by="segment", seed=1).round(2)
+            segment permvar  n_psamp  num_psmps  p_left  p_right  p_both
+        0  segment1   price      100       9999    0.92     0.08    0.16
+        1  segment2   price      100       9999    0.27     0.77    0.53
+        2  segment3   price      100       9999    0.75     0.25    0.50
 
     Args:
         value: The column to test, or a list of them.
         arm: The column that says which rows are control and which treatment.
-        statistic: A name, or a function of two NumPy arrays (treatment, control) that returns a number.
+        statistic: "sum" or "mean" (one test: of the difference of means), "welch_t", "wilcoxon", "savage",
+            "normal_scores", "ansari", "median" or "ks". With `other`: "ratio" or "logrank". Or a function of two
+            NumPy arrays (treatment, control) that returns a number.
         other: For "ratio", the denominator: the arms' sum(value) / sum(other) are compared. For "logrank", 1 or True
             where the time in `value` ended in an event, and 0 or False where it was censored. Then `p_right` is
             small when treatment lasts longer, and `estimate` is its expected events less those observed.
         covariates: Columns that the treatment cannot have affected. The residuals of a least-squares fit on
             them are tested, which gains power. Words count as categories.
-        method: "auto", "monte_carlo", "distinct" (no arrangement twice), "exact", "one_pass" or "importance" (for a
-            sum of scores: a tiny p-value with a small relative error, which `mc_se` states).
-        null_shift: The effect that the null hypothesis states. It is taken from the treated values first.
-        confidence_level: Append `shift, lower, upper`: the estimated effect, and the effects that neither
-            one-sided test rejects. For "sum", "mean" and "wilcoxon". `p_both` then doubles the smaller tail.
+        method: "auto" is exact where the arrangements number at most `n_resamples`, and samples them otherwise. Or
+            "monte_carlo", "distinct" (no arrangement twice), "exact", "one_pass" (the sum only, in batches) or
+            "importance" (for a sum of scores: a tiny p-value with a small relative error, which `mc_se` states).
+        null_shift: The effect to test against, in place of none. It is subtracted from the treated values first.
+        confidence_level: Append `shift, lower, upper`: the estimated effect, and its interval, which holds the
+            effects that neither one-sided test rejects. For "sum", "mean" and "wilcoxon". `p_both` then doubles the
+            smaller tail.
     """
     common = Common.checked(
         df,

@@ -61,21 +61,32 @@ def power(
     Returns a frame of the same kind: `by…, n_per_arm, shift, power, mc_se`, with a row for each size and shift.
     A list of values adds `permvar`.
 
+    Example:
+        >>> import df_resample
+        >>> pilot = df_resample.datasets.pricing(1000, segments=1, engine="pandas")
+        >>> pilot.resample.power("price", shift=0.15, n_per_arm=[75, 150], seed=1).round(2)
+           n_per_arm  shift  power  mc_se
+        0         75   0.15   0.87   0.01
+        1        150   0.15   0.99   0.00
+
     Args:
         value: The outcome without treatment, such as last month's; or a list of them, each planned for alone.
         shift: What treatment adds to each value, or a list. In a group of zeros and ones it moves the rate:
             0.01 takes 5% to 6%.
         n_per_arm: The size of each arm, in clusters if there are any; or a list.
-        statistic: A name, or a function of two NumPy arrays (treatment, control) that returns a number.
+        statistic: "sum" or "mean" (one test: of the difference of means), "welch_t", "wilcoxon", "savage",
+            "normal_scores", "ansari", "median" or "ks". Or a function of two NumPy arrays (treatment, control) that
+            returns a number.
         alpha: The level of the test. For k tests with an adjustment, alpha / k gives a lower bound on the power.
         n_studies: How many studies to draw for each row of the result.
-        strata: Columns of blocks. Each gets its share of both arms, and the test is stratified.
+        strata: Columns of strata. Each gets its share of both arms, and the test is stratified.
         cluster: Columns that name clusters of rows, such as users. They are drawn and assigned whole.
         covariates: Columns measured before the value. Each study adjusts for them, as `permutation_test` does.
         n_resamples: The most that a study's test draws. It stops once its side of `alpha` is settled.
         method: "auto" takes the p-values of large studies from the normal limit of the permutation law, where
             that is closer than resampling would come. "monte_carlo" resamples every study.
         details: Append the sample's size, its missing rows, the method, the seed and a note.
+        alternative: The p-value that must reach `alpha`: "both", "left" (treatment is lower) or "right".
     """
     common = Common.checked(
         df,

@@ -29,6 +29,16 @@ def samples(
     replacement, `NumberHits`: a row drawn three times appears once, with 3. It is sorted by key, then
     replicate, then input order.
 
+    Example:
+        >>> import pandas as pd
+        >>> import df_resample
+        >>> df = pd.DataFrame({"x": [3, 1, 4, 1, 5]})
+        >>> drawn = df.resample.samples(n_resamples=3, seed=1)
+        >>> list(drawn.columns)
+        ['x', 'Replicate', 'NumberHits']
+        >>> drawn.groupby("Replicate")["NumberHits"].sum().tolist()
+        [5, 5, 5]
+
     Args:
         sample_size: Draws in each sample of each group; by default, the group's size.
         replace: Whether a sample may draw a row again.

@@ -26,8 +26,15 @@ def power(
 ) -> "Axes":
     """The curves of a result of `power`, each in a band of two `mc_se` either way.
 
+    Example:
+        >>> import df_resample
+        >>> pilot = df_resample.datasets.pricing(1000, segments=1)
+        >>> plan = pilot.resample.power("price", shift=[0.05, 0.1], n_per_arm=[50, 100, 200], n_studies=200)
+        >>> ax = df_resample.plot.power(plan)
+        >>> ax.figure.savefig("power.png")
+
     Args:
-        frame: The result.
+        frame: The result of `df_resample.power`.
         ax: The Axes to draw on; by default, a new one.
         x: What runs along the axis; the other gets a curve for each value. By default, whichever has more values.
         target: The power to mark with a line.

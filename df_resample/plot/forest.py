@@ -49,6 +49,13 @@ def _draw_unbounded(ax: "Axes", rows: Ints, low: Floats, high: Floats, finite: F
 def intervals(frame: Any, *, ax: "Axes | None" = None, reference: float | None = None) -> "Axes":
     """A forest plot: a line for each row, top down. An infinite limit is an arrow.
 
+    Example:
+        >>> import df_resample
+        >>> df = df_resample.datasets.pricing(1000, geographies=1)
+        >>> effects = df.resample.bootstrap("price", arm="cntrl_test", by="segment")
+        >>> ax = df_resample.plot.intervals(effects, reference=0)
+        >>> ax.figure.savefig("effects.png")
+
     Args:
         frame: The result of a bootstrap, of `hartigan_interval`, or of a test with `confidence_level=`.
             A test's dots are `shift`. Others are `estimate` if there is that column, and `bmean` otherwise.

@@ -44,6 +44,13 @@ def distribution(
 ) -> "Axes":
     """The weighted histogram of a result of `distribution=True`, with the observed value as a line.
 
+    Example:
+        >>> import df_resample
+        >>> df = df_resample.datasets.pricing(1000, geographies=1)
+        >>> replicates = df.resample.bootstrap("price", distribution=True)
+        >>> ax = df_resample.plot.distribution(replicates)
+        >>> ax.figure.savefig("replicates.png")
+
     Args:
         frame: The replicates of one group, or of up to ten, which are overlaid.
         ax: The Axes to draw on; by default, a new one.

@@ -18,8 +18,15 @@ def pvalues(
 ) -> "Axes":
     """Raw p-values against adjusted ones, on logarithmic axes, from a test with `adjust=`.
 
+    Example:
+        >>> import df_resample
+        >>> df = df_resample.datasets.pricing(1000, geographies=1)
+        >>> tests = df.resample.permutation_test("price", arm="cntrl_test", by="segment", adjust="holm")
+        >>> ax = df_resample.plot.pvalues(tests)
+        >>> ax.figure.savefig("p-values.png")
+
     Args:
-        frame: The result.
+        frame: The result of a test with `adjust=`.
         ax: The Axes to draw on; by default, a new one.
         alpha: The level to mark.
         tail: Which p-values to show.

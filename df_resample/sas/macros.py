@@ -50,6 +50,15 @@ def opdn(
     Returns the macro's table, `byvars…, permvar, n_psamp, num_psmps, p_left, p_right, p_both`: a frame
     of the input's kind, or a pandas frame for a path. Column names match in any letter case.
 
+    Example:
+        >>> from df_resample import datasets, sas
+        >>> df = datasets.pricing(1000, geographies=1, engine="pandas")
+        >>> sas.opdn(9999, df, byvars="segment", samp2var="cntrl_test", permvar="price").round(2)
+            segment permvar  n_psamp  num_psmps  p_left  p_right  p_both
+        0  segment1   price      100       9999    0.92     0.08    0.16
+        1  segment2   price      100       9999    0.28     0.76    0.54
+        2  segment3   price      100       9999    0.75     0.25    0.50
+
     Args:
         num_psmps: The number of permutation samples.
         indata: A pandas or Polars frame, or the path of a `.sas7bdat`, `.xpt` or `.parquet` file.
@@ -76,7 +85,27 @@ def opdn_alt(
     permvar: str,
     seed: int | None = None,
 ) -> Any:
-    """`%OPDN_alt`: the same as `opdn`, but a replay does not round the observed sum."""
+    """`%OPDN_alt`: the same test and table as `opdn`, but a replay does not round the observed sum.
+
+    Example:
+        >>> from df_resample import datasets, sas
+        >>> df = datasets.pricing(1000, geographies=1, engine="pandas")
+        >>> sas.opdn_alt(9999, df, byvars="segment", samp2var="cntrl_test", permvar="price").round(2)
+            segment permvar  n_psamp  num_psmps  p_left  p_right  p_both
+        0  segment1   price      100       9999    0.92     0.08    0.16
+        1  segment2   price      100       9999    0.28     0.76    0.54
+        2  segment3   price      100       9999    0.75     0.25    0.50
+
+    Args:
+        num_psmps: The number of permutation samples.
+        indata: A pandas or Polars frame, or the path of a `.sas7bdat`, `.xpt` or `.parquet` file.
+        outdata: An `.xpt` or `.parquet` file to write the table to.
+        byvars: The strata's columns, as a list or separated by spaces.
+        samp2var: The column of "C" and "T".
+        permvar: The column to permute.
+        seed: A positive seed replays the macro draw for draw, with its quirks of counting. Otherwise
+            the fast kernels are used, and the counting is correct.
+    """
     return _opdn(num_psmps, indata, outdata, byvars, samp2var, permvar, seed, width=None)
 
 
@@ -94,6 +123,15 @@ def opdy_boot(
 
     Returns the macro's table, `byvars…, bmean, bstd, b025, b975`: a frame of the input's kind, or a
     pandas frame for a path. Column names match in any letter case.
+
+    Example:
+        >>> import df_resample
+        >>> df = df_resample.datasets.pricing(1000, geographies=1, engine="pandas")
+        >>> df_resample.sas.opdy_boot(500, 2000, df, byvars="segment", bootvar="price", seed=1).round(2)
+            segment  bmean  bstd  b025  b975
+        0  segment1   0.52  0.01  0.49  0.54
+        1  segment2   0.94  0.04  0.86  1.02
+        2  segment3   0.03  0.04 -0.06  0.12
 
     Args:
         bsmp_size: Rows in each bootstrap sample.

@@ -56,6 +56,16 @@ def read(path: FilePath, columns: str | Sequence[str] | None = None, *, encoding
     durations if one is negative or passes a day. A column keeps SAS's numbers where dates or times would
     lose a value.
 
+    Example:
+        >>> import df_resample
+        >>> df = df_resample.datasets.pricing(1000, geographies=1, engine="pandas")
+        >>> table = df_resample.sas.opdy_boot(500, 2000, df, "segment", bootvar="price", outdata="boot.xpt")
+        >>> df_resample.sas.read("boot.xpt", "SEGMENT BMEAN").round(2)
+            segment  bmean
+        0  segment1   0.52
+        1  segment2   0.94
+        2  segment3   0.03
+
     Args:
         path: The file. Its extension may be in any case.
         columns: The columns to read, in any letter case, as a list or separated by spaces; by default all.
