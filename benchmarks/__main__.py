@@ -35,6 +35,7 @@ SUITES = (
     "resources",
     "rivals",
     "scale",
+    "spark",
 )
 PAGE = ROOT / "docs" / "performance.md"
 
