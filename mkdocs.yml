@@ -31,7 +31,7 @@ nav:
   - Move from another tool:
       - docs/other-tools.md
       - docs/sas.md
-      - notebooks/2-moving-a-sas-job.ipynb
+      - A SAS job, worked through: notebooks/2-moving-a-sas-job.ipynb
   - Check the answers:
       - docs/definitions.md
       - docs/validation.md

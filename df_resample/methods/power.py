@@ -66,7 +66,7 @@ def power(
         >>> pilot = df_resample.datasets.pricing(1000, segments=1, engine="pandas")
         >>> pilot.resample.power("price", shift=0.15, n_per_arm=[75, 150], seed=1).round(2)
            n_per_arm  shift  power  mc_se
-        0         75   0.15   0.87   0.01
+        0         75   0.15   0.88   0.01
         1        150   0.15   0.99   0.00
 
     Args:
