@@ -26,8 +26,9 @@ nav:
   - Get precise p-values:
       - docs/exact.md
       - docs/tiny-p-values.md
-  - Work with large data:
+  - Run at scale:
       - docs/scale.md
+      - docs/operating.md
   - Move from another tool:
       - docs/other-tools.md
       - docs/sas.md
