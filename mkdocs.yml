@@ -28,6 +28,7 @@ nav:
       - docs/tiny-p-values.md
   - Run at scale:
       - docs/scale.md
+      - docs/spark.md
       - docs/operating.md
   - Move from another tool:
       - docs/other-tools.md

@@ -14,10 +14,18 @@ def numbers(text):
     return [float(each) for each in re.findall(r"(?<![\w.])-?\d+\.?\d*", text)]
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if "```python" in page.read_text("utf-8")], ids=lambda page: page.name
-)
-def test_the_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
+WITH_EXAMPLES = [
+    pytest.param(page, id=page.name, marks=[pytest.mark.spark] if page.name == "spark.md" else [])
+    for page in PAGES
+    if "```python" in page.read_text("utf-8")
+]
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES)
+def test_the_examples_run_and_print_what_is_shown(page, request, tmp_path, monkeypatch, capsys):
+    if request.node.get_closest_marker("spark"):
+        request.getfixturevalue("spark")  # the session that the page's getOrCreate() finds
+        capsys.readouterr()
     monkeypatch.chdir(tmp_path)
     pyplot.switch_backend("agg")
     scope = {}

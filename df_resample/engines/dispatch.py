@@ -12,6 +12,7 @@ from ..frames.groups import Groups
 from ..runtime.scheduler import Runner
 from . import eager, lazy
 from .dask import frames as on_dask
+from .spark import frames as on_spark
 from .streaming.passes import OnePass
 from .work import Work
 
@@ -28,7 +29,7 @@ class Engine(Protocol):
         """A frame in memory whose column of this name has all this frame's distinct values; or none, if boolean."""
 
 
-ENGINES: tuple[Engine, ...] = (lazy, on_dask, eager)
+ENGINES: tuple[Engine, ...] = (lazy, on_dask, on_spark, eager)
 
 
 def _engine_for(df: Any) -> Engine:

@@ -7,7 +7,7 @@ too. A kind of column has one unit and one origin, so that two converted columns
 import datetime as dt
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
@@ -26,6 +26,11 @@ _FLOAT_DIGITS, _INTEGER_DIGITS = 15, 18  # any whole number of so many digits fi
 _SINCE_MIDNIGHT = "seconds since midnight"
 _SECONDS_SINCE_1970, _DAYS_SINCE_1970 = "seconds since 1970", "days since 1970"
 _CATEGORIES = "Categories need a column of 0 and 1 for each; in a regression, leave one of those out."
+_SPARK_ADVICE = {
+    "date": f"Convert it to {_DAYS_SINCE_1970} first, with unix_date().",
+    "timestamp": f"Convert it to {_SECONDS_SINCE_1970} first, with unix_micros() / 1e6.",
+    "string": f'If it holds numerals, convert it first, with .cast("double"). {_CATEGORIES}',
+}
 
 
 class _Conversion(NamedTuple):
@@ -68,8 +73,20 @@ def pandas_error(name: Name, series: Any, in_index: bool) -> ResampleTypeError:
     return _error(name, series.dtype, f"{advice}: {start}{column} = {found.code.format(column)}")
 
 
+def for_spark(error: ResampleTypeError, kinds: Mapping[Name, str]) -> ResampleTypeError:
+    """An error about one of these columns, with Spark's type and advice for those of pandas. Any other stays."""
+    for name, kind in kinds.items():
+        if str(error).startswith(_complaint(name)):
+            return _error(name, kind, _SPARK_ADVICE.get(kind, "Convert it to a numeric type first."))
+    return error
+
+
+def _complaint(name: Name) -> str:
+    return f"Column {name!r} must hold numbers"
+
+
 def _error(name: Name, kind: object, advice: str) -> ResampleTypeError:
-    return ResampleTypeError(f"Column {name!r} must hold numbers, but holds {kind}. {advice}")
+    return ResampleTypeError(f"{_complaint(name)}, but holds {kind}. {advice}")
 
 
 def _can_be_typed(name: Name) -> bool:

@@ -49,4 +49,4 @@ class OnAnyData(Protocol[P]):
 
     @overload
     def __call__(self, df: object, *args: P.args, **kwargs: P.kwargs) -> Any:
-        """Dask's data give a Dask frame. Dask is optional, so its types cannot be named here."""
+        """Dask and Spark give a frame of their own. They are optional, so their types cannot be named here."""

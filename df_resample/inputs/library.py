@@ -56,9 +56,13 @@ def is_series(item: Any) -> bool:
     return isinstance(item, pl.Series | pd.Series) or type(item).__name__ == "Series"
 
 
+def is_spark_column(item: Any) -> bool:
+    return type(item).__name__ == "Column" and type(item).__module__.startswith("pyspark.sql")
+
+
 def is_form(item: Any) -> bool:
     """Whether it stands for columns without being a name."""
-    return isinstance(item, Wanted | pl.Expr | pd.Grouper) or is_series(item)
+    return isinstance(item, Wanted | pl.Expr | pd.Grouper) or is_series(item) or is_spark_column(item)
 
 
 def foreign(argument: str, form: Any, data: str, instead: str) -> ResampleTypeError:
@@ -67,6 +71,8 @@ def foreign(argument: str, form: Any, data: str, instead: str) -> ResampleTypeEr
         kind = "Polars expression"
     elif isinstance(form, pd.Grouper):
         kind = "pd.Grouper"
+    elif is_spark_column(form):
+        kind = "Spark Column"
     else:
         kind = f"{type(form).__module__.partition('.')[0]} Series"
     return ResampleTypeError(

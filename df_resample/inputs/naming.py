@@ -92,6 +92,6 @@ def _all_named(argument: str, columns: list[Wanted]) -> list[Wanted]:
         twice = next(name for name in names if names.count(name) > 1)
         raise ResampleValueError(
             f"{argument} names a column twice: {twice!r}. The result could not tell them apart, so "
-            "give one another name, with .alias() in Polars or .rename() in pandas."
+            "give one another name, with .alias() in Polars or Spark, or .rename() in pandas."
         )
     return named

@@ -11,14 +11,15 @@ import pyarrow as pa
 
 from ..core import options
 from ..errors import ResampleTypeError, ResampleValueError, listing
-from . import from_arrow, from_dask, from_pandas, from_polars
+from ..frames.arrow_tables import as_frame, as_table
+from . import from_arrow, from_dask, from_pandas, from_polars, from_spark
 from .hints import OnAnyData, P
 from .library import Library, Opened, Wanted, foreign, is_form, is_series
 from .naming import Naming
 
 Arguments: TypeAlias = dict[str, Any]
 
-LIBRARIES: tuple[Library, ...] = (from_polars, from_pandas, from_dask)
+LIBRARIES: tuple[Library, ...] = (from_polars, from_pandas, from_dask, from_spark)
 COLUMN_ARGUMENTS = (
     "value",
     "other",
@@ -40,8 +41,9 @@ _SEVERAL_Y = "association_test"
 _RETURNS_ROWS = "samples"
 _NUMBERS_ROWS = "jackknife_after_bootstrap"
 _DOC = """
-    df: A Polars, pandas or Dask frame, Series or group-by (whose keys are `by`), or an Arrow table or stream.
-        A column is a name, a Polars expression or selector, or a Series; a key may be a `pd.Grouper`."""
+    df: A Polars, pandas or Dask frame, Series or group-by (whose keys are `by`), a Spark DataFrame, or an
+        Arrow table or stream. A column is a name, a Polars expression or selector, a Spark Column or a Series;
+        a key may be a `pd.Grouper`."""
 
 
 def any_form(method: Callable[Concatenate[Any, P], Any]) -> OnAnyData[P]:
@@ -77,7 +79,7 @@ def _on_any_data(method: Callable[..., Any], data: Any, arguments: Arguments) ->
     if from_arrow.accepts(data):
         return _on_arrow(method, data, arguments)
     raise ResampleTypeError(
-        "Expected a Polars, pandas or Dask DataFrame, Series or group-by, or an Arrow table, "
+        "Expected a Polars, pandas or Dask DataFrame, Series or group-by, a Spark DataFrame or an Arrow table, "
         f"not {type(data).__name__}."
     )
 
@@ -177,12 +179,12 @@ def _on_arrow(method: Callable[..., Any], data: Any, given: Arguments) -> pa.Tab
     else:
         reader = from_arrow.reader_of(data)
         # A stream may not be there to read again, so a faulty call is found out on no rows first.
-        nothing = from_arrow.as_frame(pa.Table.from_batches([], reader.schema))
+        nothing = as_frame(pa.Table.from_batches([], reader.schema))
         _on_frame(method, from_pandas, nothing, arguments | {"seed": 0, "progress": False})
         table = reader.read_all()
-    result = _on_frame(method, from_pandas, from_arrow.as_frame(table), arguments)
+    result = _on_frame(method, from_pandas, as_frame(table), arguments)
     types = dict(zip(table.column_names, table.schema.types))
     if (arm := arguments.get("arm")) in types:  # results name the arms in these columns
         keys = _items(arguments.get("by"))
         types |= {name: types[arm] for name in ("control", "treatment") if name not in keys}
-    return from_arrow.as_table(result, types)
+    return as_table(result, types)

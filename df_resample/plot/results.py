@@ -7,8 +7,9 @@ import polars as pl
 
 from ..errors import MissingExtraError, ResampleValueError
 from ..frames import wrap
+from ..frames.arrow_tables import as_frame
 from ..frames.base import Frame, Name
-from ..inputs import from_arrow, from_dask, from_pandas, from_polars
+from ..inputs import from_arrow, from_dask, from_pandas, from_polars, from_spark
 from ..kernels.jit import Floats, Ints
 
 if TYPE_CHECKING:
@@ -33,8 +34,10 @@ def opened(result: Any) -> Frame:
         return wrap(result.collect())
     if from_dask.accepts(result):
         return wrap(result.compute())
+    if from_spark.accepts(result):
+        return wrap(as_frame(result.toArrow()))
     if from_arrow.accepts(result) and not (from_polars.accepts(result) or from_pandas.accepts(result)):
-        return wrap(from_arrow.as_frame(from_arrow.reader_of(result).read_all()))
+        return wrap(as_frame(from_arrow.reader_of(result).read_all()))
     return wrap(result)
 
 

@@ -2,8 +2,6 @@
 
 import os
 import time
-from collections import Counter
-from itertools import combinations, product
 from pathlib import Path
 
 import dask
@@ -15,9 +13,10 @@ from distributed import Client, LocalCluster
 
 import df_resample
 import df_resample.dask
-from df_resample import ResampleError, ResampleWarning
+from df_resample import ResampleWarning
 from df_resample.engines.dask import tasks
-from tests.helpers import EVERY_CALL, assert_follows, mixed_frame, records
+from tests.engines.contract import Contract
+from tests.helpers import mixed_frame, records
 
 
 @pytest.fixture(scope="module")
@@ -40,16 +39,13 @@ def client(cluster):
         yield cluster
 
 
-@pytest.mark.parametrize(
-    ("name", "arguments", "options"), [call for call in EVERY_CALL if "method" not in call[2]]
-)
-def test_the_result_is_the_pandas_one_for_any_partitioning(client, name, arguments, options):
-    df, options = mixed_frame().to_pandas(), options | {"by": "g", "n_resamples": 200, "seed": 1}
-    expected = getattr(df_resample, name)(df, *arguments, **options)
-    for partitions in 1, 7:
-        result = getattr(dd.from_pandas(df, partitions).resample, name)(*arguments, **options)
-        assert list(result.columns) == list(expected.columns)
-        assert records(result.compute()) == records(expected)
+@pytest.mark.usefixtures("client")
+class TestDask(Contract):
+    def spread(self, df, partitions):
+        return dd.from_pandas(df, partitions)
+
+    def collect(self, result):
+        return result.compute()
 
 
 @pytest.mark.parametrize(
@@ -67,45 +63,6 @@ def test_awkward_keys_stay_whole(client, keys):
         dd.from_pandas(df, 5).resample.bootstrap("x", by="k", method="one_pass", details=True).compute()
     )
     assert streamed["estimate"].tolist() == pytest.approx(expected["estimate"].tolist())
-
-
-def test_labels_mean_the_same_in_every_partition_and_warnings_and_errors_arrive(client):
-    df = pd.DataFrame(
-        {
-            "g": np.repeat(range(12), 4),
-            "arm": ["old", "old", "new", "new"] * 2 + ["new"] * 40,
-            "x": np.arange(48.0),
-        }
-    )
-    for name in "permutation_test", "compare":
-        with pytest.warns(ResampleWarning, match="10 of 12 groups") as caught:
-            result = getattr(df_resample, name)(
-                dd.from_pandas(df, 6), "x", arm="arm", by="g", control="old"
-            ).compute()
-        assert [each.category for each in caught].count(ResampleWarning) == 1
-        with pytest.warns(ResampleWarning):
-            assert records(result) == records(
-                getattr(df_resample, name)(df, "x", arm="arm", by="g", control="old")
-            )
-    for method in "monte_carlo", "one_pass":
-        with pytest.raises(ResampleError, match="infinity in group g=3"):
-            dd.from_pandas(df.replace(13.0, np.inf), 6).resample.bootstrap(
-                "x", by="g", method=method
-            ).compute()
-    with pytest.raises(ResampleError, match="no column"):
-        dd.from_pandas(df, 6).resample.bootstrap("z")
-
-
-def test_partitions_share_the_draws_exactly(client):
-    x = [2**i for i in range(7)]
-    ddf = dd.from_pandas(pd.DataFrame({"x": x, "arm": list("TCCTTCC")}), 5)
-    options = {"method": "one_pass", "n_resamples": 50_000, "seed": 1, "distribution": True}
-    subsets = ddf.resample.permutation_test("x", arm="arm", **options).compute()
-    assert_follows(subsets["value"], dict.fromkeys(map(sum, combinations(x, 3)), 1 / 35))
-    draws = ddf.resample.bootstrap("x", statistic="sum", sample_size=3, **options).compute()
-    assert_follows(
-        draws["value"], {total: n / 7**3 for total, n in Counter(map(sum, product(x, repeat=3))).items()}
-    )
 
 
 def _read(part, folder, fatal):

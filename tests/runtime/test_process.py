@@ -146,7 +146,7 @@ def test_a_bar_shows_when_asked_or_when_watched_and_slow(capsys, monkeypatch):
 
 
 LAYERS = ["errors", "kernels", "runtime", "frames", "core", "boot", "permute", "engines", "inputs"]
-LAYERS += ["methods", "namespace", "datasets", "sas", "plot", "dask", "__init__"]
+LAYERS += ["methods", "namespace", "datasets", "sas", "plot", "dask", "spark", "__init__"]
 
 
 def test_no_folder_is_crowded():

@@ -18,6 +18,7 @@ from dask.dataframe.dask_expr._expr import Expr
 
 from ...core.job import Job
 from ...frames import wrap
+from ..parts import total
 from ..streaming.passes import OnePass
 from . import tasks as tasks
 from .reread import read_again
@@ -146,5 +147,5 @@ class ResampleInPlace(_OnePartition):
         sums = [layer.add(tasks.add_up, passes, part, plan, number) for number, part in enumerate(parts)]
         while len(sums) > 1:
             starts = range(0, len(sums), _FAN_IN)
-            sums = [layer.add(tasks.total, List(*sums[at : at + _FAN_IN])) for at in starts]
+            sums = [layer.add(total, List(*sums[at : at + _FAN_IN])) for at in starts]
         return copies | layer.ending_in(layer.add(tasks.finish, passes, plan, sums[0]))

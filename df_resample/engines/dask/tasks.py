@@ -14,10 +14,9 @@ from ...core.report import Result
 from ...errors import ResampleValueError, ResampleWarning, warn
 from ...frames import wrap
 from ...frames.groups import Groups
-from ...frames.lookalikes import find_lookalikes
 from ...kernels.jit import Ints
-from ...kernels.layout import offsets_of
 from ...runtime.scheduler import Runner
+from ..parts import distinct_rows, row_numbers, whole_result
 from ..streaming.census import Census
 from ..streaming.passes import OnePass
 from ..streaming.plan import Plan
@@ -135,21 +134,16 @@ def tag(part: Any, by: list[Any], partition_info: Any = None) -> Any:
     return _tagged(part, partition_info["number"] * _ROWS_PER_PARTITION + np.arange(len(part)), hashes)
 
 
-def _distinct(frame: Any, names: Sequence[Any]) -> Any:
-    with Runner(1) as runner:
-        return Groups(wrap(frame), names, runner).key_frame()
-
-
 def take_stock(labelled: Sequence[Any], tagged: Any, columns: pd.Index) -> Stock:
     part = _untagged(tagged, columns)
     sample = part.take(np.arange(min(len(part), 1)))  # a slice would keep the partition alive
-    return Stock([len(part)], sample, _distinct(part, labelled) if labelled else None)
+    return Stock([len(part)], sample, distinct_rows(part, labelled) if labelled else None)
 
 
 def whole_stock(parts: Sequence[Stock]) -> Stock:
     labels = None
     if parts[0].labels is not None:
-        labels = _distinct(_joined([part.labels for part in parts]), list(parts[0].labels))
+        labels = distinct_rows(_joined([part.labels for part in parts]), list(parts[0].labels))
     sample = _joined([part.sample for part in parts]).head(1)
     return Stock([size for part in parts for size in part.sizes], sample, labels)
 
@@ -160,8 +154,7 @@ def run_share(job: Job, tagged: Any, stock: Stock) -> Share:
     result = job.for_part(stock.labels).compute(part, _runner(job))
     if job.row_numbers is not None:
         places = tagged[PLACE].to_numpy()[result.frame[job.row_numbers].to_numpy()]
-        partition, row = np.divmod(places, _ROWS_PER_PARTITION)
-        result.frame[job.row_numbers] = offsets_of(np.array(stock.sizes))[partition] + row
+        result.frame[job.row_numbers] = row_numbers(places, np.array(stock.sizes), _ROWS_PER_PARTITION)
     return Share(len(part), result)
 
 
@@ -175,26 +168,7 @@ def gather(job: Job, shares: Sequence[Share], stock: Stock) -> Result:
     results = [share.result for share in shares]
     frame = _joined([result.frame for result in results])
     with _runner(job) as runner:
-        groups = Groups(wrap(frame), job.common.by, runner)
-        order = groups.arrange(np.arange(len(frame)))
-        _require_whole_groups(groups, [len(result.frame) for result in results])
-    frame = frame.take(order).reset_index(drop=True)
-    columns, cautions = job.merged(wrap(frame))
-    if columns:
-        frame = frame.assign(**columns)[[*job.common.by, *job.outputs]]
-    whole = Result.of_parts(frame, results, cautions)
-    return replace(whole, lookalikes=find_lookalikes(groups.frame, job.common.by) or whole.lookalikes)
-
-
-def _require_whole_groups(groups: Groups, heights: list[int]) -> None:
-    """Equal keys of different types may hash apart. `heights` are the result rows from each share."""
-    share, group = np.repeat(np.arange(len(heights)), heights), groups.per_row()
-    split = group[share != share[groups.first_rows][group]]
-    if len(split):
-        raise ResampleValueError(
-            f"The keys of {groups.describe(split[0])} have different types in different partitions. "
-            "Convert each key column to one type."
-        )
+        return whole_result(job, frame, results, runner)
 
 
 # One pass.
@@ -215,10 +189,6 @@ def make_plan(passes: OnePass, counts: Sequence[Census]) -> Plan:
 def add_up(passes: OnePass, part: Any, plan: Plan, number: int) -> list[Partial]:
     with _runner(passes.job) as runner:
         return passes.add_up(wrap(part).batches(), plan, number, runner)
-
-
-def total(parts: Sequence[list[Partial]]) -> list[Partial]:
-    return [sum(column[1:], column[0]) for column in zip(*parts)]
 
 
 def finish(passes: OnePass, plan: Plan, partials: list[Partial]) -> Result:
