@@ -2,9 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable
-from datetime import timedelta
-from decimal import Decimal
-from numbers import Real
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -13,12 +10,12 @@ from ..core import options
 from ..core.options import NanPolicy, Seed
 from ..core.request import Common, FrameT, Layout, ValueColumns, documented
 from ..engines.dispatch import execute
-from ..errors import ResampleTypeError, ResampleValueError
+from ..errors import ResampleValueError
 from ..inputs.hints import Column, Columns
 from ..inputs.resolve import any_form
 from ..permute.designs import PermutationTest
 from ..permute.power.job import Power
-from ..permute.request import Alternative, Named, Shift, TestOptions
+from ..permute.request import Alternative, Named, Shift, TestOptions, checked_shift
 from ..runtime.limits import MOST_RESAMPLES
 
 T = TypeVar("T")
@@ -127,7 +124,7 @@ def power(
         ValueColumns.checked(df, value),
         layout,
         test,
-        shifts=_grid("shift", shift, _finite),
+        shifts=_grid("shift", shift, lambda name, each: float(checked_shift(name, each))),
         sizes=_grid("n_per_arm", n_per_arm, lambda name, n: options.whole(name, n, most=_MOST_PER_ARM)),
         n_studies=options.whole("n_studies", n_studies, most=MOST_RESAMPLES),
         resamples_all=options.choice("method", method, ("auto", "monte_carlo")) == "monte_carlo",
@@ -142,17 +139,6 @@ def _require_enough_resamples(n_resamples: int, alpha: float, test: TestOptions)
             f"No p-value from {n_resamples:,} resamples can reach alpha={alpha:g}. "
             f"Pass n_resamples={math.ceil(50 * tails / alpha):_} or so, here and in the test."
         )
-
-
-def _finite(argument: str, value: Any) -> float:
-    """A duration is in seconds, as its column is."""
-    if isinstance(value, timedelta | np.timedelta64):
-        value = value / np.timedelta64(1, "s")
-    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
-        raise ResampleTypeError(f"{argument} must be a number or a list of numbers, not {value!r}.")
-    if not math.isfinite(value):
-        raise ResampleValueError(f"{argument} must be finite, not {value}.")
-    return float(value)
 
 
 def _grid(argument: str, given: Any, checked: Callable[[str, Any], T]) -> tuple[T, ...]:

@@ -96,7 +96,7 @@ class TestOptions:
             alpha=None if alpha is None else float(options.proportion("alpha", alpha)),
             alternative=options.choice("alternative", alternative, get_args(Alternative)),
             max_resamples=_checked_limit(max_resamples),
-            null_shift=_checked_shift(null_shift),
+            null_shift=checked_shift("null_shift", null_shift),
             confidence_level=None
             if confidence_level is None
             else options.proportion("confidence_level", confidence_level),
@@ -224,17 +224,19 @@ class TestOptions:
         )
 
 
-def _checked_shift(shift: Any) -> Fraction:
+def checked_shift(argument: str, shift: Any) -> Fraction:
     """As it was typed. A duration is in seconds, as its column is."""
-    if isinstance(shift, timedelta | np.timedelta64):
+    if isinstance(shift, timedelta):
+        shift = shift / timedelta(seconds=1)
+    elif isinstance(shift, np.timedelta64):
         shift = shift / np.timedelta64(1, "s")
     if isinstance(shift, bool) or not isinstance(shift, Real | Decimal):
-        raise ResampleTypeError(f"null_shift must be a number, not {shift!r}.")
+        raise ResampleTypeError(f"{argument} must be a number, not {shift!r}.")
     try:
         meant = Fraction(int(shift)) if isinstance(shift, Integral) else Fraction(str(shift))
         float(meant)
     except (ValueError, OverflowError):
-        raise ResampleValueError(f"null_shift must be finite, not {shift!r}.") from None
+        raise ResampleValueError(f"{argument} must be finite, not {shift!r}.") from None
     return meant
 
 

@@ -98,7 +98,12 @@ def _objects(table: Any, name: Name) -> list[Any]:
 def _arrow(table: Any) -> pa.Table:
     if isinstance(table, pl.DataFrame):
         return table.to_arrow()
-    arrow = pa.Table.from_pandas(table, preserve_index=False)
+    zoned = {  # pyarrow 18 drops the zone of categories
+        name: kind.categories.dtype
+        for name, kind in table.dtypes.items()
+        if isinstance(kind, pd.CategoricalDtype) and isinstance(kind.categories.dtype, pd.DatetimeTZDtype)
+    }
+    arrow = pa.Table.from_pandas(table.astype(zoned), preserve_index=False)
     for at, column in enumerate(arrow.schema):
         # Parquet would give categories of durations back as integers, and of zoned times without the zone.
         if pa.types.is_dictionary(column.type) and pa.types.is_temporal(column.type.value_type):

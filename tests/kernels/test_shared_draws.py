@@ -99,6 +99,7 @@ def wide(rng):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*values are all equal")  # an arm of the small group has no sparse event
 @pytest.mark.parametrize(
     "design",
     [{}, {"arm": "arm", "strata": "s", "interval": "bca"}, {"statistic": "sum", "sample_size": 5000}],
