@@ -17,7 +17,7 @@ from .harness import ROOT, WARM, best_time, fault, grid, heading, row, show, siz
 
 GROUPS, ROWS, RESAMPLES, FILES = sized(100_000), 100, 2000, 4
 # The peer would take minutes, so it is timed on fewer groups: on two numbers, to count its fixed cost once.
-PEER_GROUPS = (GROUPS // 200, GROUPS // 20)
+PEER_GROUPS = (GROUPS // 200, GROUPS // 25)
 
 
 @contextmanager

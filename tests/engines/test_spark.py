@@ -247,6 +247,17 @@ def test_a_task_cuts_its_rows_between_groups_and_holds_few(monkeypatch, rng):
     assert {len(table) for table in tables[:-1]} == {5}
 
 
+def test_a_task_restores_the_order_of_the_source(rng):
+    require_spark()
+    tasks = import_module("df_resample.engines.spark.tasks")
+    hashes = np.repeat([3, 5, 9], 10)
+    for places in rng.permutation(30), np.roll(np.arange(30), 10):
+        rows = pa.table({tasks.HASH: hashes, tasks.PLACE: places})
+        assert tasks._in_source_order(rows) == rows.sort_by(tasks.PLACE)
+        by_group = rows.sort_by([(tasks.HASH, "ascending"), (tasks.PLACE, "ascending")])
+        assert tasks._in_source_order(rows, within=tasks.HASH) == by_group
+
+
 def test_an_object_may_span_rows(monkeypatch):
     from df_resample.engines.spark import parcels
 

@@ -22,7 +22,6 @@ from ...frames import base, wrap
 from ...frames.arrow_tables import as_frame, as_table
 from ...frames.base import Frame, Name
 from ...frames.groups import Groups
-from ...kernels.jit import Ints
 from ...runtime.scheduler import Runner
 from ..parts import distinct_rows, row_numbers, total, whole_result
 from ..streaming.census import Census
@@ -99,13 +98,11 @@ class Tasks:
         held = list(batches)
         if not held:
             return None
-        return self.job.compute(self._in_order(pa.Table.from_batches(held))[0], self._runner())
+        rows = pa.Table.from_batches(held)
+        return self.job.compute(self._own_columns(_in_source_order(rows)), self._runner())
 
-    def _in_order(self, rows: pa.Table) -> tuple[Any, Ints]:
-        """A frame of these rows in the order of the source, and their places."""
-        places = rows[PLACE].to_numpy()
-        order = np.argsort(places, kind="stable")
-        return _frame(rows.select(range(len(self.names))).take(order), self.names), places[order]
+    def _own_columns(self, rows: pa.Table) -> Any:
+        return _frame(rows.select(range(len(self.names))), self.names)
 
     def run_groups(self, batches: Batches) -> Batches:
         labels, rows = self._split_labels(iter(batches))
@@ -124,7 +121,8 @@ class Tasks:
         return labels, []
 
     def _share(self, rows: pa.Table, labels: Any) -> Share:
-        part, places = self._in_order(rows)
+        rows = _in_source_order(rows, within=HASH)
+        part, places = self._own_columns(rows), rows[PLACE].to_numpy()
         if self.labelled:
             self._require_known(part, labels)
         result = self.job.for_part(labels).compute(part, self._runner())
@@ -245,6 +243,15 @@ def _frame(table: pa.Table, names: Iterable[Name]) -> Any:
         for column in table.columns
     ]
     return as_frame(pa.table(columns, names=list(names)))
+
+
+def _in_source_order(rows: pa.Table, within: str | None = None) -> pa.Table:
+    """All the rows, or each run of a sorted column: groups are found faster if their rows stay together."""
+    places = rows[PLACE].to_numpy()
+    runs = np.zeros(len(rows), np.int8) if within is None else rows[within].to_numpy()
+    if ((places[1:] > places[:-1]) | (runs[1:] != runs[:-1])).all():
+        return rows.combine_chunks()
+    return rows.take(np.lexsort((places, runs)))
 
 
 def _peek(batches: Batches) -> tuple[pa.RecordBatch | None, Batches]:
