@@ -9,7 +9,6 @@ from pyspark.sql import types
 
 from ...core.job import Job, ValuesJob
 from ...frames import wrap
-from ...frames.base import Name
 from ..work import Work
 from . import parcels
 from .columns import Source, positional, result_schema
@@ -80,7 +79,7 @@ def _by_groups(tasks: Tasks, source: Source) -> _Ending:
     buckets = _BUCKETS_PER_PARTITION * _shuffle_partitions(source)
     rows = _with_places(source).withColumn(HASH, _hash_of_keys(tasks.job, source))
     if tasks.labelled:
-        rows = rows.unionByName(_labels(source, tasks.labelled, buckets), allowMissingColumns=True)
+        rows = rows.unionByName(_labels(tasks, source, buckets), allowMissingColumns=True)
     shuffled = rows.repartition(sql.pmod(sql.col(HASH), sql.lit(buckets))).sortWithinPartitions(HASH)
     return _Ending(_gathered(_sent(shuffled, tasks.run_groups)), tasks.gather)
 
@@ -101,10 +100,13 @@ def _hash_of_keys(job: Job, source: Source) -> Any:
     return sql.shiftrightunsigned(sql.xxhash64(*keys), 1)
 
 
-def _labels(source: Source, names: tuple[Name, ...], buckets: int) -> Any:
-    """A row for each bucket with all the labels. Its hash is negative, so that it is sorted before the data."""
-    found = source.rows.select(*map(source.column, names)).distinct()
-    listed = found.agg(sql.collect_list(sql.struct(*found.columns)).alias(LABELS))
+def _labels(tasks: Tasks, source: Source, buckets: int) -> Any:
+    """A row for each bucket with all the labels. Its hash is negative, so that it is sorted before the data.
+
+    They go as bytes: a nested column, even a null one, slows Spark's writing of every row to Arrow.
+    """
+    found = source.rows.select(*map(source.column, tasks.labelled)).distinct().repartition(1)
+    listed = found.mapInArrow(lambda batches: tasks.list_labels(batches), f"{LABELS} binary")
     every_bucket = sql.sequence(sql.lit(-buckets).cast("long"), sql.lit(-1).cast("long"))
     return listed.select(LABELS, sql.explode(every_bucket).alias(HASH))
 

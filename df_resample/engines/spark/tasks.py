@@ -104,6 +104,11 @@ class Tasks:
     def _own_columns(self, rows: pa.Table) -> Any:
         return _frame(rows.select(range(len(self.names))), self.names)
 
+    def list_labels(self, batches: Batches) -> Batches:
+        if held := list(batches):
+            labels = distinct_rows(_frame(pa.Table.from_batches(held), self.labelled), self.labelled)
+            yield pa.record_batch({LABELS: [pickle.dumps(labels, pickle.HIGHEST_PROTOCOL)]})
+
     def run_groups(self, batches: Batches) -> Batches:
         labels, rows = self._split_labels(iter(batches))
         return packed(_context().partitionId(), (self._share(chunk, labels) for chunk in _chunks(rows)))
@@ -114,8 +119,7 @@ class Tasks:
         for batch in batches:
             leading = int(np.searchsorted(batch[HASH].to_numpy(), 0))
             if leading and labels is None:
-                listed = pa.Table.from_struct_array(batch[LABELS].slice(0, 1).flatten())
-                labels = distinct_rows(_frame(listed, self.labelled), self.labelled)
+                labels = pickle.loads(batch[LABELS][0].as_py())
             if leading < len(batch):
                 return labels, chain([batch.slice(leading)], batches)
         return labels, []
