@@ -1,4 +1,4 @@
-"""From a column's rows to its estimates, and to the design by which they will be resampled."""
+"""From a column's rows to its estimates, with what there is to say of them."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -9,34 +9,26 @@ import numpy as np
 from ...core.design import Design
 from ...core.frequencies import MOST_OBSERVATIONS, observations, repeated, require_room
 from ...core.notes import Notes
-from ...core.request import Layout
-from ...errors import ResampleValueError
 from ...frames.arms import CONTROL, TREATMENT
-from ...frames.groups import Groups
 from ...frames.rows import Rows
-from ...kernels.jit import Flags, Floats, Ints, Words
+from ...kernels.jit import Flags, Floats, Ints
 from ...kernels.layout import offsets_of, runs_of, sizes_of
 from ...kernels.segments import fold, ranges
 from ...runtime.costs import NS
-from ...runtime.scheduler import Runner
 from .. import remarks
 from ..allocation import Allocation
-from ..contrast import Contrast, arms_as_strata, cells_of_arms, split_arms
+from ..contrast import Contrast
 from ..effects import doubts
-from ..effects.covariates import AdjustedMeans, aligned_with_levels
-from ..effects.estimators import Estimators
-from ..effects.many_arms import ManyArms, SharedArms
-from ..effects.paired import ALIGNED_BASELINE
-from ..effects.request import BASELINE
+from ..effects.covariates import AdjustedMeans
+from ..effects.many_arms import SharedArms
 from ..layers import Layers
-from ..request import BootOptions
 from ..scores import labels
 from ..series.lengths import Influences, judged_blocks
 from ..series.order import Order
 from ..series.request import Blocking
 from ..series.studentized import BlockStudentized, long_run_variances
-from ..statistics.estimator import Sampling
 from ..statistics.sums import SumsEstimator
+from .design import Designer, Part
 from .read import ColumnSample
 from .result import Counts, Estimates
 
@@ -53,39 +45,8 @@ class Prepared(NamedTuple):
     turns: int = 1  # the column's rows are made in turns, which add up to about so many of this size
 
 
-class _Part(NamedTuple):
-    """Groups that are all resampled in the same way."""
-
-    groups: Ints
-    rows: Rows
-    layers: Layers | None  # where there are arms, and strata or clusters too
-    together: bool = False  # one draw brings the rows of both arms
-
-
-def allocate(options: BootOptions, layout: Layout, bounds: Ints, sizes: Ints, corrected: Flags) -> Allocation:
-    """From each cell's slots. With strata, the `corrected` units get replicates of unbiased variance."""
-    plain = Allocation.plain(bounds, sizes, options.sample_size)
-    if options.interval != "percentile" and (plain.nominal != sizes).any():
-        raise ResampleValueError(
-            f"interval={options.interval!r} is right only for resamples as large as their group. With "
-            'another sample_size, "percentile" describes samples of that size. Drop one of the two arguments.'
-        )
-    if not layout.strata:
-        return plain
-    if not options.takes_weights:
-        return plain.with_bootknife(bounds, corrected)
-    return plain.with_rescaling(bounds, corrected, exact_shares=layout.arm is not None)
-
-
 @dataclass(frozen=True)
-class Preparer:
-    options: BootOptions
-    layout: Layout
-    seed: int
-    groups: Groups
-    runner: Runner
-    by_rows: bool  # see `Sampling`
-    pairs: ManyArms | None = None  # if there are any, they stand in for the groups
+class Preparer(Designer):
     order: Order | None = None  # where the groups are series
     block_lengths: Floats | None = None  # of each group, where all columns are to share them
 
@@ -106,7 +67,7 @@ class Preparer:
         if not rows.has_frequencies or not len(rows.sizes):
             yield from self._prepare_groups(sample, numbers, repeated(rows))
             return
-        is_counted = self.runner.call(lambda: self._is_counted(rows), self._design_cost(rows))
+        is_counted = self.runner.call(lambda: self._is_counted(rows), self.design_cost(rows))
         counted, others = np.flatnonzero(is_counted), np.flatnonzero(~is_counted)
         sizes = observations(rows)[others].astype(float)
         edges = runs_of((sizes.cumsum() - sizes) // MOST_REPEATED)
@@ -135,129 +96,28 @@ class Preparer:
         """Those whose arms are drawn together are prepared apart from the others."""
         if self.options.method == "exact":
             rows = self.runner.call(rows.in_canonical_order, NS.canonical_order_row * rows.offsets[-1])
-        parts = self.runner.call(lambda: self._parts(groups, rows), self._design_cost(rows))
+        parts = self.runner.call(lambda: self.parts(groups, rows), self.design_cost(rows))
         return [self._prepare_part(sample, part) for part in parts]
-
-    @property
-    def _has_strata_or_clusters(self) -> bool:
-        return bool(self.layout.strata or self.layout.cluster)
-
-    def _design_cost(self, rows: Rows) -> float:
-        return NS.boot_design_row * rows.offsets[-1] if self._has_strata_or_clusters else 0.0
-
-    def _parts(self, groups: Ints, rows: Rows) -> list[_Part]:
-        if self.layout.arm is None or not self._has_strata_or_clusters:
-            return [_Part(groups, rows, None)]
-        layers = Layers(rows)
-        together = layers.together
-        if together.all() or not together.any():
-            return [_Part(groups, rows, layers, bool(together.any()))]
-        parts = []
-        for some in np.flatnonzero(together), np.flatnonzero(~together):
-            their_rows = rows.units(some)
-            their_layers = Layers(their_rows)
-            parts.append(_Part(groups[some], their_rows, their_layers, bool(their_layers.together.any())))
-        return parts
-
-    def _aligned(self, rows: Rows, layers: Layers) -> dict[str, Floats]:
-        """By role, the columns of means that are to be aligned within strata."""
-        statistic, effect = self.options.statistic, self.options.effect
-        if not rows.has_strata or not statistic.includes("mean") or effect.of_samples is not None:
-            return {}
-        if effect.scale.divides and not rows.has_clusters and not effect.covariates:
-            return {}  # it would change nothing
-        if effect.scale.divides and effect.covariates and layers.together.any():
-            return aligned_with_levels(layers.aligned, effect.covariate_roles)
-        if statistic.name == "mean":
-            sources = {role: role for role in ("x", *effect.covariate_roles)}
-        else:  # the mean in a list reads columns of its own, and the other statistics the values as they are
-            sources = {"aligned": "x", ALIGNED_BASELINE: BASELINE}
-        return {
-            role: layers.aligned(source, keep_level=effect.scale.divides)
-            for role, source in sources.items()
-            if source in rows
-        }
-
-    def _keys(self, groups: Ints) -> tuple[Words, Words | None]:
-        """The stream of each group, and of its arms where those have their own."""
-        if self.pairs is None:
-            return self.groups.streams(self.seed)[groups], None
-        return self.pairs.keys[groups], self.pairs.arm_keys[groups]
-
-    def _has_arms_as_strata(self, part: _Part) -> bool:
-        return self.options.effect.needs_both_arms and not part.together
-
-    def _design(self, part: _Part, arms_apart: bool) -> Design:
-        """Its units are the groups, or with `arms_apart` each group's two arms."""
-        rows = part.rows
-        layers = part.layers
-        keys, arm_keys = self._keys(part.groups)
-        cost = self._design_cost(rows)
-        if layers is not None:
-            rows = self.runner.call(
-                lambda: layers.resampled_rows(part.together, self._aligned(rows, layers)), cost
-            )
-        if self._has_arms_as_strata(part):
-            rows = self.runner.call(lambda: arms_as_strata(rows), NS.split_arms_row * rows.offsets[-1])
-        if arms_apart:
-            rows, keys = self.runner.call(
-                lambda: split_arms(rows, keys, arm_keys), NS.split_arms_row * rows.offsets[-1]
-            )
-        return self.runner.call(lambda: Design.of(rows, keys), cost)
-
-    def _sampling(self, part: _Part, design: Design, bounds: Ints) -> Sampling:
-        """`bounds` gives the cells of each sample that is drawn on its own."""
-        if part.layers is not None and part.together:
-            # Pairs are a plain sample of pairs, so they get the interval of their differences.
-            corrected = ~part.layers.all_matched
-        else:
-            corrected = np.ones(len(bounds) - 1, bool)
-        rows = design.rows
-        sizes = (
-            fold(np.add, rows.frequency, design.offsets) if rows.has_frequencies else sizes_of(design.offsets)
-        )
-        allocation = allocate(self.options, self.layout, bounds, sizes, corrected)
-        # The estimators' own variances are those of independent slots.
-        studentized = self.options.interval == "studentized" and self.options.blocking is None
-        return Sampling(design, self.runner, allocation, studentized, self.by_rows)
-
-    def _describer(self, groups: Ints) -> Callable[[int], str]:
-        if self.pairs is not None:
-            return self.pairs.describer(groups)
-        return lambda at: self.groups.describe(groups[at])
-
-    def _contrast(self, part: _Part, design: Design, arms: Ints | None) -> Contrast:
-        """`arms` has each group's units, where they are drawn apart."""
-        statistic, effect = self.options.statistic, self.options.effect
-        describe = self._describer(part.groups)
-        units = 1 if arms is None else arms.shape[1]
-        rows = max(units - 1, 1)
-        estimators = Estimators(statistic, effect, lambda unit: describe(unit // units * rows))
-        arm_bounds = cells_of_arms(design) if self._has_arms_as_strata(part) else None
-        sampling = self._sampling(part, design, design.bounds if arm_bounds is None else arm_bounds)
-        has_both = self.layout.arm is not None and arms is None
-        estimator = estimators.of_both_arms(sampling) if has_both else estimators.of_one_arm(sampling)
-        return Contrast(estimator, arms, effect.scale, arm_bounds)
 
     def _prepare_shared(self, sample: ColumnSample, arms: SharedArms) -> Prepared:
         rows = arms.rows
         if self.options.method == "exact":
             rows = self.runner.call(rows.in_canonical_order, NS.canonical_order_row * rows.offsets[-1])
-        design = self.runner.call(lambda: Design.of(rows, arms.keys), self._design_cost(rows))
-        contrast = self._contrast(_Part(arms.pairs, rows, None), design, arms.units)
+        design = self.runner.call(lambda: Design.of(rows, arms.keys), self.design_cost(rows))
+        contrast = self.contrast(Part(arms.pairs, rows, None), design, arms.units)
         notes = remarks.of_arms(design.slot_counts[contrast.units])
         prepared = self._prepared(sample, arms.pairs, contrast, notes, contrast.per_row(rows.sizes))
         doubts.add_constant_arm(notes, doubts.constant_arms(rows, self.options.statistic)[contrast.units, 0])
         return prepared
 
-    def _prepare_part(self, sample: ColumnSample, part: _Part) -> Prepared:
-        arms_apart = self.layout.arm is not None and not part.together and not self._has_arms_as_strata(part)
-        design = self._design(part, arms_apart)
+    def _prepare_part(self, sample: ColumnSample, part: Part) -> Prepared:
+        arms_apart = self.layout.arm is not None and not part.together and not self.has_arms_as_strata(part)
+        design = self.design(part, arms_apart)
         arms = np.arange(design.count).reshape(-1, 2) if arms_apart else None
-        contrast = self._contrast(part, design, arms)
+        contrast = self.contrast(part, design, arms)
         if part.layers is not None:
             notes = remarks.of_layers(part.layers, self.options.takes_weights)
-        elif self._has_arms_as_strata(part):
+        elif self.has_arms_as_strata(part):
             notes = remarks.of_arms(_arm_sizes(design))
         else:
             notes = remarks.of_arms(design.slot_counts[contrast.units])
@@ -312,7 +172,7 @@ class Preparer:
             remarks.add_rounded(notes)
         if self.layout.frequency is not None:
             remarks.reword_empty(notes, counts.n_obs + counts.n_missing == 0)
-        return Prepared(estimates, contrast, self._describer(groups))
+        return Prepared(estimates, contrast, self.describer(groups))
 
 
 def _arm_sizes(design: Design) -> Ints:

@@ -17,7 +17,7 @@ from ...boot.statistics.formulas import Formula
 from ...boot.statistics.scaling import Scaling
 from ...boot.statistics.sums import SumsEstimator
 from ...boot.steps import long_form
-from ...boot.steps.prepare import allocate
+from ...boot.steps.design import allocate
 from ...boot.steps.read import read_samples
 from ...boot.steps.result import Counts, Estimates
 from ...core.design import Design
