@@ -74,6 +74,8 @@ def times(ratio: float) -> str:
 def heading(title: str, *columns: str) -> None:
     if not WARM:
         print(f"\n### {title}\n")
+    if RECORD.table:  # the page has a title for a suite's first table only
+        RECORD.table += ["", f"{title}:", ""]
     row(*columns)
     row(*["---"] * len(columns))
 
